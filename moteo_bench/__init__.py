@@ -1,0 +1,1 @@
+"""A pymoo benchmark suite built round siting EV charging stations and batteries."""

@@ -1,0 +1,1 @@
+"""From a front of plans to one checked plan, its files and its page."""

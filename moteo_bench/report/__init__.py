@@ -1,0 +1,1 @@
+"""Tables, figures and the page of a study, made from stored runs alone."""

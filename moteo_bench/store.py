@@ -1,0 +1,181 @@
+"""Stored runs: one atomically written `.npz` file a run. docs/configuration.md describes the format."""
+
+import io
+import json
+import os
+import uuid
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from moteo_bench.problems.arrays import Floats, Ints
+from moteo_bench.problems.errors import InputError
+
+FORMAT_VERSION = 1
+Status = Literal["ok", "infeasible", "failed"]
+
+
+@dataclass(frozen=True)
+class Component:
+    """A problem or an algorithm as it was configured."""
+
+    name: str  # its name in the config group
+    id: str  # digest of the name, `config` and `inputs`
+    config: dict[str, Any]  # every key, resolved
+    overridden: list[str]  # dotted keys of `config` that the user or the preset set
+    inputs: dict[str, str]  # SHA-256 of each input file and of a plug-in's source, by key
+
+
+@dataclass(frozen=True)
+class RunSpec:
+    """Everything that decides a run's result."""
+
+    key: str
+    problem: Component
+    algorithm: Component
+    seed: int
+    budget: int
+    label: str = ""  # the user's own name for the variant
+
+
+def _no_rows() -> Floats:
+    return np.empty((0, 0))
+
+
+@dataclass(frozen=True, eq=False)
+class RunRecord:
+    """A finished run.
+
+    `X`, `F` and `G` hold the points that are scored: feasible, finite, non-dominated and at most 100.
+    An infeasible run holds its least infeasible point instead, and a failed one holds nothing.
+    """
+
+    spec: RunSpec
+    status: Status
+    n_evals: int
+    wall_s: float
+    versions: dict[str, str]
+    objectives: list[str] = field(default_factory=list)  # axis labels, with units
+    notes: list[str] = field(default_factory=list)  # what a reader must know of the problem
+    traceback: str = ""
+    X: Floats = field(default_factory=_no_rows)
+    F: Floats = field(default_factory=_no_rows)
+    G: Floats = field(default_factory=_no_rows)
+    checkpoint_evals: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    checkpoint_sizes: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    checkpoint_F: Floats = field(default_factory=_no_rows)
+
+    def checkpoints(self) -> list[tuple[int, Floats]]:
+        """The scored front at each share of the budget. A front is empty until a point is feasible."""
+        fronts = np.split(self.checkpoint_F, np.cumsum(self.checkpoint_sizes))[:-1]
+        return list(zip(self.checkpoint_evals.tolist(), fronts, strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class KnownFront:
+    """A problem's true front."""
+
+    kind: str  # "analytic", "exact" (enumerated) or "supplied" (by a plug-in)
+    F: Floats
+
+
+class DamagedRecord(Exception):
+    """A file in the store that cannot be read. The message names it."""
+
+
+def spec_from_json(data: dict[str, Any]) -> RunSpec:
+    return RunSpec(**{**data, **{part: Component(**data[part]) for part in ("problem", "algorithm")}})
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` once the block has ended without an error."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{uuid.uuid4().hex}.{path.name}")
+    try:
+        yield scratch
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+class Store:
+    """The runs of a study. Any number of processes can write to one store."""
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder)
+
+    def path(self, key: str) -> Path:
+        return self.folder / "runs" / f"{key}.npz"
+
+    def keys(self) -> list[str]:
+        return sorted(path.stem for path in (self.folder / "runs").glob("[!.]*.npz"))
+
+    def write(self, record: RunRecord) -> None:
+        _save(self.path(record.spec.key), record)
+
+    def read(self, key: str) -> RunRecord:
+        """Raises `FileNotFoundError` for a run that is not stored, and `DamagedRecord`."""
+        with _opened(self.path(key)) as values:
+            record = RunRecord(**{**values, "spec": spec_from_json(values["spec"])})
+            if record.spec.key != key:
+                raise ValueError("it holds another run")
+            return record
+
+    def write_front(self, problem_id: str, front: KnownFront) -> None:
+        _save(self.folder / "references" / f"{problem_id}.npz", front)
+
+    def read_front(self, problem_id: str) -> KnownFront | None:
+        """The problem's true front, or None if it has none. Raises `DamagedRecord`."""
+        try:
+            with _opened(self.folder / "references" / f"{problem_id}.npz") as values:
+                return KnownFront(**values)
+        except FileNotFoundError:
+            return None
+
+
+def _save(path: Path, record: RunRecord | KnownFront) -> None:
+    values = {entry.name: getattr(record, entry.name) for entry in fields(record)}
+    arrays: dict[str, Any] = {k: v for k, v in values.items() if isinstance(v, np.ndarray)}
+    meta = {"format_version": FORMAT_VERSION} | {k: v for k, v in values.items() if k not in arrays}
+    with atomic(path) as scratch, scratch.open("wb") as file:
+        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            archive.writestr("meta.json", json.dumps(meta, default=vars))
+            for name, array in arrays.items():
+                with archive.open(f"{name}.npy", "w") as member:
+                    np.save(member, array, allow_pickle=False)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[dict[str, Any]]:
+    """Yield a file's fields. Whatever is wrong with them, here or in the block, is a `DamagedRecord`."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            values = json.loads(archive.read("meta.json"))
+            if (version := values.pop("format_version")) > FORMAT_VERSION:
+                raise InputError(f"{path} has format version {version}. Upgrade moteo-bench to open it.")
+            for name in archive.namelist():
+                if name.endswith(".npy"):
+                    values[name.removesuffix(".npy")] = np.load(io.BytesIO(archive.read(name)))
+        yield values
+    except (InputError, FileNotFoundError, PermissionError):
+        raise
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        OSError,
+        EOFError,
+        RuntimeError,
+        ValueError,
+        KeyError,
+        TypeError,
+    ) as error:
+        raise DamagedRecord(f"{path} is damaged ({error})") from error

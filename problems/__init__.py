@@ -1,0 +1,1 @@
+"""pymoo problems. They work in a plain pymoo script, without Hydra."""

@@ -1,0 +1,1 @@
+"""The charging-station model."""
