@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -15,6 +15,8 @@ from moteo_bench.problems.parameters import Range, check_numbers, number
 
 # One number; 4, by season; 24, by hour; 4 lists of 24; or each season's name with 1 or 24 numbers.
 Seasonal = float | Sequence[Any] | Mapping[str, Any]
+
+ASSUMED_CORRELATION = {"pv": 0.8, "wind": 0.9}
 
 _SEASONAL_RANGES = {
     "weibull_shape": Range("Weibull shape of the wind speed", low=0.5, high=50),
@@ -66,7 +68,7 @@ class WeatherSettings:
     beta_b: Seasonal | None = None
     beta_max_wm2: Seasonal = 1000.0  # at noon, unless given by hour
 
-    # None: measured in the weather file, or else 0.9 for wind and 0.8 for sun.
+    # None: measured in the weather file, or else ASSUMED_CORRELATION.
     wind_correlation: float | None = number(None, "Correlation of wind from hour to hour", high=1)
     pv_correlation: float | None = number(None, "Correlation of sun from hour to hour", high=1)
     pv_clear_share: float = number(0.75, "A typical day's PV output over a clear day's", low=0.1, high=1)
@@ -98,6 +100,12 @@ class WeatherSettings:
         if isinstance(self.weather, str | Path):
             return (Path(self.weather),)
         return tuple(Path(path) for path in self.weather or ())
+
+    @property
+    def configured(self) -> tuple[Literal["pv", "wind"], ...]:
+        """The sources whose distributions are set by hand."""
+        pv: tuple[Literal["pv"], ...] = () if self.beta_a is None else ("pv",)
+        return pv if self.weibull_scale_ms is None else (*pv, "wind")
 
     def seasonal(self, key: str) -> Floats:
         """A Weibull or Beta key by season and hour: shape (4, 24), or (4, 1) if no hours were given."""
