@@ -1,0 +1,179 @@
+"""The look that all figures share. Make and save them inside `with theme():`."""
+
+import textwrap
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from itertools import count
+from math import ceil
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib import font_manager
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from moteo_bench.store import atomic
+
+PAGE_WIDTH_IN = 7.2  # two columns of a journal
+COLUMN_WIDTH_IN = 4.6
+DPI = 200
+INK = "#222222"
+GREY = "#9a9a9a"
+
+# Okabe and Ito's colours, then Paul Tol's. No 14 colours are distinct to every eye, so markers differ too.
+_BUILT_IN = {
+    "moteo_gm": ("#D55E00", "o"),
+    "nsga3": ("#0072B2", "s"),
+    "mopso": ("#009E73", "^"),
+    "moma": ("#E69F00", "D"),
+    "mohfoa": ("#CC79A7", "v"),
+    "moala": ("#56B4E9", "P"),
+    "moteo": ("#882255", "X"),
+    "nsga2": ("#332288", "<"),
+    "smsemoa": ("#999933", ">"),
+    "agemoea2": ("#44AA99", "p"),
+    "gde3": ("#AA4499", "d"),
+    "random": ("#777777", "h"),
+    "moteo_si": ("#000000", "*"),
+    "siting": ("#117733", "H"),
+}
+_SPARE = (("#663333", "8"), ("#EE3377", "d"), ("#225555", "X"), ("#6699CC", "p"), ("#997700", "*"))
+_DASHES = ("-", "--", "-.", ":")
+_CJK_FONTS = ("Noto Sans CJK SC", "Microsoft YaHei", "PingFang SC", "WenQuanYi Zen Hei")
+
+
+@dataclass(frozen=True)
+class Look:
+    colour: str
+    marker: str
+    dashes: str = "-"
+
+    def line(self) -> dict[str, Any]:
+        """Keywords for `Axes.plot`."""
+        return {"color": self.colour, "marker": self.marker, "linestyle": self.dashes, "markersize": 4}
+
+
+def looks(algorithms: Mapping[str, str]) -> dict[str, Look]:
+    """A look for each competitor, given the name of its algorithm.
+
+    A built-in algorithm has the same look in every study. Its further variants are dashed; they and the
+    plug-ins take colours and markers that no algorithm of this study has.
+    """
+    free = [pair for name, pair in _BUILT_IN.items() if name not in algorithms.values()]
+    result: dict[str, Look] = {}
+    seen = set()
+    for competitor, algorithm in algorithms.items():
+        if algorithm in _BUILT_IN and algorithm not in seen:
+            result[competitor] = Look(*_BUILT_IN[algorithm])
+        else:
+            pairs = [*free, *_SPARE] if algorithm in _BUILT_IN else [*_SPARE, *free]
+            taken = {(look.colour, look.marker) for look in result.values()}
+            for turn in count():  # once the pairs run out, colours come round again with other markers
+                lap, i = divmod(turn, len(pairs))
+                pair = pairs[i][0], pairs[(i + lap) % len(pairs)][1]
+                if pair not in taken or lap == len(pairs):
+                    break
+            dashes = _DASHES[1 + len(result) % 3] if algorithm in seen else "-"
+            result[competitor] = Look(*pair, dashes)
+        seen.add(algorithm)
+    return result
+
+
+@cache
+def _fonts() -> list[str]:
+    installed = set(font_manager.get_font_names())
+    return ["DejaVu Sans", *(name for name in _CJK_FONTS if name in installed)]
+
+
+@cache
+def _glyphs() -> set[int]:
+    fonts = (font_manager.get_font(font_manager.findfont(name)) for name in _fonts())
+    return {code for font in fonts for code in font.get_charmap()}
+
+
+def label(text: str, width: int = 44) -> str:
+    """A user's text for a figure: wrapped, and with the code point of any character that no font has."""
+    drawable = "".join(c if ord(c) in _glyphs() or c.isspace() else f"[U+{ord(c):04X}]" for c in text)
+    return textwrap.fill(drawable, width, break_on_hyphens=False)
+
+
+@contextmanager
+def theme() -> Iterator[None]:
+    """Set the look for the block only. No text is read as mathtext, so use `log_scale` for log axes."""
+    import seaborn as sns
+
+    settings = {
+        **sns.axes_style("ticks"),
+        **sns.plotting_context("paper", font_scale=0.9),
+        "font.family": _fonts(),
+        "text.parse_math": False,
+        "text.usetex": False,
+        "axes.formatter.use_mathtext": False,
+        "axes.formatter.useoffset": False,
+        "axes.formatter.limits": (-4, 5),
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.grid": True,
+        "axes.axisbelow": True,
+        "axes.linewidth": 0.7,
+        "grid.color": "#ebebeb",
+        "grid.linewidth": 0.6,
+        "xtick.major.size": 3,
+        "ytick.major.size": 3,
+        "xtick.major.width": 0.7,
+        "ytick.major.width": 0.7,
+        "figure.titlesize": 9.5,
+        "legend.frameon": False,
+        "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+        "savefig.bbox": "standard",
+    }
+    with mpl.rc_context(settings):  # type: ignore[arg-type]
+        yield
+
+
+def panels(n: int = 1, *, columns: int = 3, height_in: float = 2.8) -> tuple[Figure, list[Axes]]:
+    """A figure with `n` axes in rows of at most `columns`. `height_in` is a row's."""
+    columns = min(n, columns)
+    rows = ceil(n / columns)
+    size = (COLUMN_WIDTH_IN if columns == 1 else PAGE_WIDTH_IN, rows * height_in)
+    figure = Figure(figsize=size, dpi=DPI, layout="constrained")
+    grid = figure.add_gridspec(rows, columns)
+    return figure, [figure.add_subplot(grid[divmod(i, columns)]) for i in range(n)]
+
+
+def log_scale(axes: Axes, which: str) -> None:
+    """Make the "x" or "y" axis logarithmic, with plain numbers at its ticks."""
+    axes.set(**{f"{which}scale": "log"})
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    axis.set_major_formatter(lambda value, _: f"{value:g}")
+    axes.minorticks_off()
+
+
+def add_legend(figure: Figure, entries: Mapping[str, Look]) -> None:
+    """Put a legend below the axes, and make the figure taller by its height."""
+    labels = [label(name) for name in entries]
+    longest = max(len(line) for text in labels for line in text.splitlines())
+    fitting = max(1, int((figure.get_figwidth() - 0.1) / (0.55 + 0.068 * longest)))
+    rows = ceil(len(labels) / fitting)
+    handles = [Line2D([], [], **look.line()) for look in entries.values()]
+    columns = ceil(len(labels) / rows)
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, columnspacing=1.2)
+    lines = max(text.count("\n") + 1 for text in labels)
+    figure.set_figheight(figure.get_figheight() + 0.1 + 0.17 * rows * lines)
+
+
+def save(figure: Figure, stem: Path) -> tuple[Path, Path]:
+    """Write `stem`.png and `stem`.pdf, and return their paths."""
+    png, pdf = (stem.with_name(f"{stem.name}.{suffix}") for suffix in ("png", "pdf"))
+    if engine := figure.get_layout_engine():  # once, instead of in an extra drawing for each file
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    with atomic(png) as scratch:
+        figure.savefig(scratch, format="png", dpi=DPI)
+    with atomic(pdf) as scratch:
+        figure.savefig(scratch, format="pdf", metadata={"CreationDate": None})
+    return png, pdf
