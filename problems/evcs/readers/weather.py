@@ -134,7 +134,7 @@ def _joined(
         # Yearly downloads may share the hours round New Year.
         if np.count_nonzero(np.abs(values - joined) > 1e-9) > 24:
             raise InputError(
-                f"{file.name}, column '{series.column}', covers the same hours as an earlier file in weather, "
+                f"{file.name}, column '{series.column}', covers the same hours as an earlier file, "
                 "with other values. Give one file for each source and year."
             )
         joined = np.where(np.isnan(joined), values, joined)
@@ -161,7 +161,7 @@ def _usable_days(present: Bools, season: Ints, name: str, notes: list[str]) -> B
             f"{name}: only {complete.sum()} days are complete, and a season needs {MIN_SEASON_DAYS}. "
             "Give more days, best a whole year."
         )
-    touched = np.flatnonzero(present.any(axis=2).all(axis=0))
+    touched = np.flatnonzero(present.all(axis=0).sum(axis=1) >= 12)  # a time zone may spill a few hours over
     if incomplete := touched[-1] - touched[0] + 1 - complete.sum():
         notes.append(f"Days left out because hours are missing: {incomplete:,}.")
     if thin := [f"{SEASONS[s]} ({count[s]})" for s in np.flatnonzero(count < MIN_SEASON_DAYS)]:

@@ -94,8 +94,8 @@ def hourly(file: WeatherFile, series: Series, *, zone_known: bool) -> Hourly:
 
 def _step_s(file: WeatherFile) -> float:
     steps = np.diff(np.unique(file.clock)).astype(np.int64)
-    if len(steps) < 23:
-        raise InputError(f"{file.name} has less than a day of data. Give a year, hourly or finer.")
+    if steps.sum() < 2 * 86_400:
+        raise InputError(f"{file.name} has less than two days of data. Give a year, hourly or finer.")
     if (step_s := float(np.median(steps))) > 3660:
         raise InputError(
             f"{file.name} has a row every {step_s / 3600:.3g} hours. Give hourly data, or finer."
