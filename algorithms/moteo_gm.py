@@ -1,0 +1,60 @@
+"""MOTEO-GM: Liu, Ruan, He, Yang and Yang, Processes 13 (2025) 3041, section 4.2."""
+
+from typing import Any
+
+from moteo_bench.algorithms import checks
+from moteo_bench.algorithms.archive import best_tenth, roulette
+from moteo_bench.algorithms.moteo import MOTEO
+from moteo_bench.algorithms.solutions import Floats, Ints, Solutions
+
+
+class MOTEOGM(MOTEO):
+    """MOTEO with roulette leaders, a shrinking Gaussian mutation and crowding distance.
+
+    >>> from pymoo.optimize import minimize
+    >>> from pymoo.problems import get_problem
+    >>> minimize(get_problem("zdt1"), MOTEOGM(), ("n_eval", 2_000), seed=1).F.shape[1]
+    2
+
+    Each mechanism is a switch. Without `roulette`, environments and mutants come from uniform
+    members; without `gaussian` there are no mutants; without `crowding`, ties in rank break at random.
+    σ falls geometrically from `sigma` to `sigma * sigma_decay` of the range.
+    Other keywords are MOTEO's.
+    """
+
+    def __init__(
+        self,
+        pop_size: int = 100,
+        *,
+        sigma: float = 0.3,
+        sigma_decay: float = 0.1,
+        roulette: bool = True,
+        gaussian: bool = True,
+        crowding: bool = True,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(pop_size, sigma=sigma, **kwargs)
+        self.sigma_decay = checks.number("sigma_decay", sigma_decay, 1, positive=True)
+        self.roulette = checks.switch("roulette", roulette)
+        self.crowding = checks.switch("crowding", crowding)
+        if not checks.switch("gaussian", gaussian):
+            self.n_mutants = 0
+
+    def _leaders(self, n: int) -> Floats:
+        if self.problem.n_obj > 1:
+            return self.front.X[roulette(self.front.F, n, self.random_state)]
+        # The paper is silent on one objective, where the front is a single point.
+        X = best_tenth(self.members).X
+        return X[roulette(X, n, self.random_state)]
+
+    def _environments(self, a: Ints) -> Floats:
+        return self._leaders(len(a)) if self.roulette else super()._environments(a)
+
+    def _sources(self) -> Floats:
+        return self._leaders(self.n_mutants) if self.roulette else super()._sources()
+
+    def _sigma(self) -> float:
+        return float(self.sigma * self.sigma_decay**self.t)
+
+    def _tie_break(self, points: Solutions, ranks: Ints) -> Floats:
+        return super()._tie_break(points, ranks) if self.crowding else self.random_state.random(len(points))
