@@ -1,0 +1,2 @@
+# Hawkfish algorithm (a reconstruction)
+_target_: moteo_bench.algorithms.MOHFOA

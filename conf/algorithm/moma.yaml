@@ -1,0 +1,2 @@
+# Mayfly algorithm
+_target_: moteo_bench.algorithms.MOMA

@@ -1,0 +1,2 @@
+# Particle swarm with a grid archive
+_target_: moteo_bench.algorithms.MOPSO

@@ -1,0 +1,2 @@
+# MOTEO as published in 2022
+_target_: moteo_bench.algorithms.MOTEO

@@ -1,0 +1,2 @@
+# MOTEO-GM, the paper's algorithm
+_target_: moteo_bench.algorithms.MOTEOGM

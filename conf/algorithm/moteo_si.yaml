@@ -1,0 +1,2 @@
+# Our shift-invariant successor of MOTEO
+_target_: moteo_bench.algorithms.MOTEOSI

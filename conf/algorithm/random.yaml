@@ -1,0 +1,2 @@
+# Uniform random search
+_target_: moteo_bench.algorithms.RandomSearch

@@ -1,0 +1,2 @@
+# Keys of every command.
+out: out

@@ -1,0 +1,6 @@
+defaults:
+  - common
+  - _self_
+  - problem: evcs33
+
+plan: null

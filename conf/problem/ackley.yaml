@@ -1,0 +1,3 @@
+# Ackley, one objective
+_target_: moteo_bench.problems.functions.SingleObjective
+function: ackley

@@ -1,0 +1,3 @@
+# DTLZ3, three objectives by default
+_target_: moteo_bench.problems.functions.DTLZ
+number: 3

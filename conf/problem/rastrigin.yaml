@@ -1,0 +1,3 @@
+# Rastrigin, one objective
+_target_: moteo_bench.problems.functions.SingleObjective
+function: rastrigin

@@ -1,0 +1,3 @@
+# Sphere, one objective
+_target_: moteo_bench.problems.functions.SingleObjective
+function: sphere

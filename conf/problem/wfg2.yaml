@@ -1,0 +1,3 @@
+# WFG2, three objectives by default
+_target_: moteo_bench.problems.functions.WFG
+number: 2

@@ -1,0 +1,3 @@
+# WFG5, three objectives by default
+_target_: moteo_bench.problems.functions.WFG
+number: 5

@@ -1,0 +1,25 @@
+defaults:
+  - search
+  - _self_
+  - problem: zdt1
+  - algorithm: moteo_gm
+  - experiment: null
+  - override hydra/launcher: joblib
+  - override hydra/hydra_logging: none
+  - override hydra/job_logging: none
+
+variant: ""  # your own name for these runs
+reuse: []  # other studies, whose runs are copied where the key is the same
+jobs: null  # launcher jobs that share the runs; by default one a core, or Slurm's array_parallelism
+
+# For presets. Each entry of `series` is laid over hydra.sweeper.params, and the grids are joined.
+series: []
+algorithm_settings: {}  # by algorithm name
+
+hydra:
+  output_subdir: null
+  job:
+    name: moteo-bench
+  sweep:
+    dir: ${out}/launcher
+    subdir: .

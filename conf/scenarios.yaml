@@ -1,0 +1,6 @@
+# `scenarios` also takes every key of WeatherSettings.
+defaults:
+  - common
+  - _self_
+
+seed: 0

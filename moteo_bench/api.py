@@ -1,0 +1,94 @@
+"""The bench from Python."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from hydra.core.config_store import ConfigStore
+from pymoo.core.algorithm import Algorithm
+from pymoo.core.problem import Problem
+
+from moteo_bench.config import Composer
+from moteo_bench.overrides import quoted
+from moteo_bench.problems.errors import InputError, unknown
+from moteo_bench.targets import keys_of, make_algorithm, make_problem
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Choice = str | Callable[..., Any]
+
+
+def _config(part: str, name: str, overrides: dict[str, Any]) -> dict[str, Any]:
+    config: dict[str, Any] = Composer("run").part(part, name)
+    accepted = keys_of(config["_target_"]).accepted
+    for key in overrides:
+        if accepted is not None and key not in accepted:
+            raise unknown(f"key of {name}", key, accepted)
+    return {key: value for key, value in config.items() if key not in overrides}
+
+
+def get_problem(name: str, **overrides: Any) -> Problem:
+    """A problem by its name on the command line. The overrides are its config keys.
+
+    >>> get_problem("zdt1", n_var=5).n_var
+    5
+    """
+    return make_problem(_config("problem", name, overrides), **overrides)
+
+
+def get_algorithm(name: str, problem: Problem | None = None, **overrides: Any) -> Algorithm:
+    """An algorithm by name, with the bench's settings for `problem`.
+
+    >>> len(get_algorithm("nsga3", get_problem("dtlz2")).ref_dirs)
+    91
+    """
+    return make_algorithm(_config("algorithm", name, overrides), problem, **overrides)
+
+
+def run_study(
+    *overrides: str,
+    out: str | Path,
+    problems: Choice | Iterable[Choice] = (),
+    algorithms: Choice | Iterable[Choice] = (),
+    seeds: int | Iterable[int] | None = None,
+    n_evals: int | None = None,
+    config_dir: str | Path | None = None,
+    report: bool = True,
+) -> "DataFrame":
+    """Do what `moteo-bench run -m` does, and return `load_runs(out)`.
+
+    `overrides` are command-line arguments, such as "algorithm.mu=0.02,0.1". A problem or an algorithm
+    is a name, or a class or function at the top level of a module or a notebook. One from a notebook
+    keeps the study in this process. A failed run has the status `failed` and raises nothing.
+    """
+    from moteo_bench.report import write_report
+    from moteo_bench.study import load_runs
+    from moteo_bench.sweep import run_sweep
+
+    arguments = [f"out={quoted(out)}"]
+    for group, choices in (("problem", problems), ("algorithm", algorithms)):
+        listed = [choices] if isinstance(choices, str) or callable(choices) else list(choices)
+        if listed:
+            arguments.append(f"{group}={','.join(_name(group, choice) for choice in listed)}")
+    if seeds is not None:
+        if not (numbers := [seeds] if isinstance(seeds, int | np.integer) else list(seeds)):
+            raise InputError("seeds is empty.")
+        arguments.append(f"seed={','.join(map(str, numbers))}")
+    if n_evals is not None:
+        arguments.append(f"n_evals={n_evals}")
+    run_sweep(Composer("run", config_dir), [*arguments, *overrides], multirun=True)
+    if report:
+        print(write_report(out))
+    return load_runs(out)
+
+
+def _name(group: str, choice: Choice) -> str:
+    if isinstance(choice, str):
+        return choice
+    if "<" in getattr(choice, "__qualname__", "<"):
+        raise InputError(f"Give the {group} as a name, or a class or function at the top level of a module.")
+    target = f"{choice.__module__}.{choice.__qualname__}"
+    ConfigStore.instance().store(name=choice.__name__, group=group, node={"_target_": target})
+    return choice.__name__

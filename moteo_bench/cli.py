@@ -1,0 +1,181 @@
+"""The `moteo-bench` command. Each command imports what it needs, so that `--help` and `list` are quick."""
+
+import argparse
+import io
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from moteo_bench.problems.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from moteo_bench.config import Composer
+
+_HELP = """\
+commands:
+  run        run algorithms on problems, then write the report
+  report     write tables, figures and report.html from stored runs
+  plan       search for station plans, recommend one and test it
+  evaluate   assess and test a plan of your own
+  scenarios  turn a year of weather into typical days
+  enumerate  find the exact front of a small station problem
+  list       name the problems, algorithms and presets
+
+examples:
+  moteo-bench run -m experiment=quick out=study
+  moteo-bench run -m problem=zdt1,evcs33 algorithm=moteo_gm,nsga3 'seed=range(30)' out=study
+  moteo-bench report study against=nsga3
+  moteo-bench plan problem=evcs problem.feeder=grid.json problem.n_stations=4 out=plan
+  moteo-bench evaluate problem=evcs33 plan=plan.csv out=check
+  moteo-bench scenarios weather=year.csv out=days
+
+exit status: 0 done; 1 a run failed or no feasible plan was found; 2 bad input
+"""
+
+
+def _composer(options: argparse.Namespace) -> "Composer":
+    from moteo_bench.config import Composer
+
+    extra = {}
+    if options.command == "scenarios":
+        from moteo_bench.problems.evcs.weather_settings import WeatherSettings
+
+        extra = {entry.name: entry.default for entry in fields(WeatherSettings)}
+    name = {"list": "run", "report": "run"}.get(options.command, options.command)
+    return Composer(name, options.config_dir, extra)
+
+
+def _run(options: argparse.Namespace) -> int:
+    from moteo_bench.sweep import run_sweep
+
+    outcome = run_sweep(_composer(options), options.arguments, multirun=options.multirun)
+    if not options.no_report:
+        from moteo_bench.report import write_report
+
+        print(write_report(outcome.folder))
+    if outcome.n_failed:
+        print(f"{outcome.n_failed} of the runs failed. The same command tries them again.", file=sys.stderr)
+    return int(outcome.n_failed > 0)
+
+
+def _report(options: argparse.Namespace) -> int:
+    from moteo_bench.overrides import parse
+    from moteo_bench.problems.parameters import Range
+    from moteo_bench.report import write_report
+
+    folders = [a for a in options.arguments if "=" not in a or Path(a).is_dir()]
+    settings: dict[str, Any] = {}
+    for key, axis in parse((a for a in options.arguments if a not in folders), None).items():
+        if key not in (keys := ("against", "alpha", "figures", "out")):
+            raise unknown("key", key, keys)
+        if len(axis.values) > 1:
+            raise InputError(f"'{axis.text}' takes one value.")
+        settings[key] = axis.values[0]
+    if "out" in settings:
+        folders.append(str(settings.pop("out")))
+    if len(folders) != 1:
+        raise InputError("Name the one folder that holds the study: moteo-bench report DIR")
+    if "alpha" in settings:
+        Range("level of the tests", positive=True, high=0.5).check("alpha", settings["alpha"])
+    if not isinstance(settings.get("figures", True), bool):
+        raise InputError("figures must be true or false.")
+    print(write_report(Path(folders[0]).expanduser(), **settings))
+    return 0
+
+
+def _planner(options: argparse.Namespace) -> int:
+    job = _composer(options).jobs(options.arguments)[0]
+    from moteo_bench.planning import commands
+
+    status: int = getattr(commands, f"{options.command}_command")(job)
+    return status
+
+
+def _scenarios(options: argparse.Namespace) -> int:
+    from moteo_bench.problems.evcs.weather_settings import WeatherSettings
+    from moteo_bench.scenarios import make_scenarios
+
+    values = _composer(options).jobs(options.arguments)[0].values
+    out, seed = values.pop("out"), values.pop("seed")
+    print(make_scenarios(WeatherSettings(**values), out, seed))
+    return 0
+
+
+def _list(options: argparse.Namespace) -> int:
+    from moteo_bench.config import GROUPS
+
+    composer = _composer(options)
+    for group in GROUPS:
+        print(f"{group}=")
+        for name in composer.options(group):
+            files = composer.files(group, name)
+            lines = files[0].read_text(encoding="utf-8", errors="replace").splitlines() if files else []
+            about = [
+                line.lstrip("# ") for line in lines[:2] if line.startswith("#") and "@package" not in line
+            ]
+            print(f"  {name:<14}{about[0] if about else ''}".rstrip())
+    return 0
+
+
+def _show_config(options: argparse.Namespace) -> int:
+    from omegaconf import OmegaConf
+
+    composer = _composer(options)
+    if options.cfg != "job":
+        print(OmegaConf.to_yaml({"hydra": composer.hydra_config(options.arguments).hydra}))
+    if options.cfg != "hydra":
+        values = composer.jobs(options.arguments, multirun=True)[0].values
+        print(OmegaConf.to_yaml(values | {"out": str(values["out"])}))
+    return 0
+
+
+_COMMANDS: dict[str, Callable[[argparse.Namespace], int]] = {
+    "run": _run,
+    "report": _report,
+    "plan": _planner,
+    "evaluate": _planner,
+    "scenarios": _scenarios,
+    "enumerate": _planner,
+    "list": _list,
+}
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="moteo-bench",
+        description="Compare multi-objective optimisers, and plan EV charging stations on a feeder.",
+        epilog=_HELP,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("command")
+    parser.add_argument("arguments", nargs="*", metavar="key=value", help="overrides in Hydra's syntax")
+    parser.add_argument("-m", "--multirun", action="store_true", help="sweep over a,b,c and range()")
+    parser.add_argument(
+        "-cd", "--config-dir", help="a folder with your own problem/, algorithm/, experiment/"
+    )
+    parser.add_argument("-c", "--cfg", choices=["job", "hydra", "all"], help="print every key and exit")
+    parser.add_argument("--no-report", action="store_true", help="only store the runs")
+    parser.add_argument("--version", action="version", version=version("moteo-bench"))
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    options = _parser().parse_intermixed_args(argv)
+    try:
+        if options.command not in _COMMANDS:
+            raise unknown("command", options.command, _COMMANDS)
+        return _show_config(options) if options.cfg else _COMMANDS[options.command](options)
+    except InputError as error:
+        print(f"moteo-bench: {error}", file=sys.stderr)
+        return 2
+    except PermissionError as error:
+        print(f"moteo-bench: no access to {error.filename}. Is it open in another program?", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("moteo-bench: stopped. Finished runs are kept, and the same command resumes.", file=sys.stderr)
+        return 130
