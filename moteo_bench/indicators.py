@@ -6,7 +6,7 @@ from math import inf
 import moocore
 import numpy as np
 
-from moteo_bench.problems.arrays import Floats
+from moteo_bench.problems.arrays import Floats, Ints
 
 REFERENCE_POINT = 1.1
 # On 100 points the exact hypervolume takes milliseconds with 6 objectives and a second with 8.
@@ -44,7 +44,8 @@ def nondominated(F: Floats) -> Floats:
     if F.shape[1] == 1:
         return F[[F.argmin()]]
     F = F[moocore.is_nondominated(F)]
-    return F[np.lexsort(F.T[::-1])]
+    order: Ints = np.lexsort(F.T[::-1])
+    return F[order]
 
 
 class Reference:

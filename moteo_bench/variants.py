@@ -22,7 +22,7 @@ def settings(config: Mapping[str, Any]) -> dict[str, Any]:
     >>> settings({"mu": 0.1, "costs": {"land": 2}})
     {'mu': 0.1, 'costs.land': 2}
     """
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in config.items():
         if isinstance(value, dict) and value:
             flat |= {f"{key}.{inner}": leaf for inner, leaf in settings(value).items()}
@@ -68,7 +68,7 @@ class _Name:
         return f"{self.head} {self.tail}".strip()
 
 
-def _spelt(value: object) -> str:
+def spelt(value: object) -> str:
     """A value as it is typed on the command line."""
     return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"), ensure_ascii=False)
 
@@ -76,7 +76,7 @@ def _spelt(value: object) -> str:
 def _describe(component: Component, prefix: str, *, label: str = "", budget: int | None = None) -> _Name:
     """The label if there is one, else the overridden keys."""
     values = settings(component.config)
-    words = {"#label": label} | {key: f"{prefix}{key}={_spelt(values[key])}" for key in sorted(values)}
+    words = {"#label": label} | {key: f"{prefix}{key}={spelt(values[key])}" for key in sorted(values)}
     words |= {f"@{key}": f"{prefix}{key}@{digest[:8]}" for key, digest in sorted(component.inputs.items())}
     if budget is not None:
         words["#budget"] = f"n_evals={budget}"

@@ -1,9 +1,20 @@
 """Tables, figures and the page of a study, made from stored runs alone."""
 
 import csv
+from collections.abc import Sequence
 from pathlib import Path
 
-from moteo_bench.report.files import one_at_a_time, write_text
+from moteo_bench.problems.errors import InputError
+from moteo_bench.report import overview, style
+from moteo_bench.report.ablation import ablation_section
+from moteo_bench.report.comparison import choose_baseline, comparison_section
+from moteo_bench.report.files import one_at_a_time, replacing_report, write_tables, write_text
+from moteo_bench.report.page import Picture, embed, write_page
+from moteo_bench.report.ranks import ranks_section
+from moteo_bench.report.section import Plot, Section
+from moteo_bench.report.sensitivity import sensitivity_section
+from moteo_bench.report.shift import shift_section
+from moteo_bench.report.table import paragraph, printable, to_text
 from moteo_bench.store import atomic
 from moteo_bench.study import KEY_COLUMNS, Study, load_study
 
@@ -11,13 +22,51 @@ from moteo_bench.study import KEY_COLUMNS, Study, load_study
 def write_report(
     folder: str | Path, *, against: str | None = None, alpha: float = 0.05, figures: bool = True
 ) -> str:
-    """Write the report of the runs stored in `folder`, and return its summary for the terminal."""
+    """Write runs.csv, fronts.csv, tables/, figures/ and report.html for the runs stored in `folder`.
+
+    Algorithms are tested at the level `alpha` against the one named `against`: by default `moteo_gm`, or
+    else the first. Returns a summary for the terminal.
+    """
+    if not 0 < alpha < 1:
+        raise InputError(f"alpha is {alpha}. It must lie between 0 and 1, such as 0.05.")
     folder = Path(folder)
     with one_at_a_time(folder):
         study = load_study(folder)
+        baseline = choose_baseline(study, against)
+        # The baseline comes first, so that among an algorithm's variants it keeps the algorithm's look.
+        looks = style.looks({c.name: c.algorithm.name for c in (baseline, *study.competitors)})
+        sections = [
+            comparison_section(study, baseline, alpha),
+            ranks_section(study, looks, alpha),
+            shift_section(study, looks, alpha),
+            ablation_section(study, looks, alpha),
+            sensitivity_section(study, looks, alpha),
+            overview.runs_section(study),
+        ]
+        sections = [section for section in sections if section.tables or section.details]
         write_text(folder / "runs.csv", study.table().to_csv(index=False, lineterminator="\n"))
         _write_fronts(folder / "fronts.csv", study)
-    return str(study.table().groupby(["problem", "algorithm", "variant"])[["hv", "best_f"]].median())
+        with replacing_report(folder) as written:
+            written += write_tables(folder / "tables", [t for s in sections for t in (*s.tables, *s.details)])
+            pictures, problems = {}, {}
+            if figures:
+                pictures = {s.title: _draw(folder, s.plots, written) for s in sections}
+                problems = {
+                    i.name: _draw(folder, overview.problem_plots(i, looks), written) for i in study.instances
+                }
+        write_page(
+            folder / "report.html",
+            "study.html",
+            findings=_findings(sections),
+            scope=overview.scope(study),
+            alpha=alpha,
+            warnings=overview.warnings(study),
+            notes=overview.problem_notes(study),
+            sections=sections,
+            pictures=pictures,
+            problems=problems,
+        )
+    return _summary(folder, study, sections)
 
 
 def _write_fronts(path: Path, study: Study) -> None:
@@ -28,3 +77,31 @@ def _write_fronts(path: Path, study: Study) -> None:
         for run in study.runs():
             keys, blanks = run.key_cells, [""] * (n_obj - run.front.shape[1])
             writer.writerows((*keys, *point, *blanks) for point in run.front.tolist())
+
+
+def _draw(folder: Path, plots: Sequence[Plot], written: list[Path]) -> list[Picture]:
+    pictures = []
+    with style.theme():
+        for plot in plots:
+            png, pdf = style.save(plot.draw(), folder / "figures" / plot.name)
+            written += [png, pdf]
+            pictures.append(embed(png, plot.caption))
+    return pictures
+
+
+def _findings(sections: list[Section]) -> list[str]:
+    findings = [finding for section in sections for finding in section.findings]
+    return findings or ["There is nothing to compare."]
+
+
+def _summary(folder: Path, study: Study, sections: list[Section]) -> str:
+    """The main tables, each note once, and at the end, where the eye rests, the conclusion."""
+    blocks = [paragraph(overview.scope(study))]
+    told: set[str] = set()
+    for table in (table for section in sections for table in section.tables):
+        blocks.append("\n".join([to_text(table), *(paragraph(n) for n in table.notes if n not in told)]))
+        told.update(table.notes)
+    blocks.append("\n".join(map(paragraph, _findings(sections))))
+    if warnings := overview.warnings(study):
+        blocks.append("\n".join(map(paragraph, ["Warnings:", *warnings])))
+    return "\n\n".join([*blocks, printable(f"Report: {folder / 'report.html'}")])

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from itertools import count
-from math import ceil
+from math import ceil, floor, log10
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator
 
 from moteo_bench.store import atomic
 
@@ -131,7 +132,7 @@ def theme() -> Iterator[None]:
         "pdf.fonttype": 42,  # journals refuse Type 3 fonts
         "savefig.bbox": "standard",
     }
-    with mpl.rc_context(settings):  # type: ignore[arg-type]
+    with mpl.rc_context(settings):
         yield
 
 
@@ -145,12 +146,42 @@ def panels(n: int = 1, *, columns: int = 3, height_in: float = 2.8) -> tuple[Fig
     return figure, [figure.add_subplot(grid[divmod(i, columns)]) for i in range(n)]
 
 
-def log_scale(axes: Axes, which: str) -> None:
-    """Make the "x" or "y" axis logarithmic, with plain numbers at its ticks."""
-    axes.set(**{f"{which}scale": "log"})
+def linear_scale(axes: Axes, which: str) -> None:
+    """Give the "x" or "y" axis a few ticks, and write large numbers out instead of a factor in a corner."""
     axis = axes.xaxis if which == "x" else axes.yaxis
+    large = max(map(abs, axes.get_xlim() if which == "x" else axes.get_ylim())) >= 1e4
+    axis.set_major_locator(MaxNLocator(5 if which == "y" else 4, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(lambda value, _: _tick(value, large=large))
+
+
+def _tick(value: float, *, large: bool) -> str:
+    for size, suffix in ((1e12, ""), (1e6, "M"), (1e3, "k")):
+        if large and abs(value) >= size:
+            return f"{value / size:.8g}{suffix}" if suffix else f"{value:.8g}"
+    return "−" * bool(value < 0) + f"{abs(value):.8g}"
+
+
+def log_scale(axes: Axes, which: str, *, zero_below: float | None = None) -> None:
+    """Make the "x" or "y" axis logarithmic. With `zero_below` it goes on, linearly, from there to 0."""
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    set_scale = axes.set_xscale if which == "x" else axes.set_yscale
+    if zero_below is None:
+        set_scale("log")
+        axis.set_major_locator(LogLocator(numticks=5 if which == "x" else 7))
+    else:
+        top = floor(log10(max(axis.get_data_interval())))
+        bottom = max(floor(log10(zero_below)), -300)
+        stride = max(1, ceil((top - bottom) / 3))
+        set_scale("symlog", linthresh=10.0**bottom, linscale=stride * 0.7)
+        axis.set_major_locator(FixedLocator([0, *(10.0**power for power in range(top, bottom - 1, -stride))]))
     axis.set_major_formatter(lambda value, _: f"{value:g}")
     axes.minorticks_off()
+
+
+def add_title(figure: Figure, text: str) -> None:
+    title = label(text, int(figure.get_figwidth() * 11))
+    figure.suptitle(title)
+    figure.set_figheight(figure.get_figheight() + 0.16 * title.count("\n"))
 
 
 def add_legend(figure: Figure, entries: Mapping[str, Look]) -> None:

@@ -75,7 +75,7 @@ class Table:
 def column_widths(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[int]:
     """The characters that each column needs, if headers wrap at spaces and long cells anywhere."""
     return [
-        min(MAX_COLUMN_WIDTH, max([1, *map(len, title.split()), *(len(row[i]) for row in rows)]))
+        min(MAX_COLUMN_WIDTH, max([1, math.ceil(len(title) / 2) + 1, *map(len, title.split()), *(len(row[i]) for row in rows)]))
         for i, title in enumerate(header)
     ]
 
@@ -121,7 +121,7 @@ def paragraph(text: str) -> str:
 
 
 def to_text(table: Table) -> str:
-    """The table for a terminal of 120 columns. A best cell ends in `*`."""
+    """The title and grid for a terminal of 120 columns. A best cell ends in `*`."""
     header = [printable(title) for title in table.columns]
     rows = [
         [printable(text) + " *" * ((r, c) in table.best) for c, text in enumerate(row)]
@@ -138,7 +138,7 @@ def to_text(table: Table) -> str:
                 cells = (pads[c](part, widths[c]) for c, part in zip(block, parts, strict=True))
                 lines.append((" " * GAP).join(cells).rstrip())
         grids.append("\n".join(lines))
-    return "\n".join([paragraph(table.title), "\n\n".join(grids), *map(paragraph, table.notes)])
+    return "\n".join([paragraph(table.title), "\n\n".join(grids)])
 
 
 def write_workbook(path: Path, tables: Iterable[Table]) -> None:

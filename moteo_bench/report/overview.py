@@ -1,0 +1,167 @@
+"""What was run: counts, failures, run times, settings and reference fronts."""
+
+from collections import Counter, defaultdict
+from functools import partial
+
+import numpy as np
+
+from moteo_bench.report import style
+from moteo_bench.report.files import safe_name
+from moteo_bench.report.front_plots import MAX_OBJECTIVES_SHOWN, draw_attainment, draw_fronts
+from moteo_bench.report.score_plots import draw_boxes, draw_convergence
+from moteo_bench.report.section import Plot, Section, counted, listed
+from moteo_bench.report.table import Cell, Table, number
+from moteo_bench.study import Instance, Study
+from moteo_bench.variants import settings, spelt
+
+MAX_FAILURES_IN_WORDS = 10
+
+
+def scope(study: Study) -> str:
+    """The size of the study, in a sentence."""
+
+    def span(values: set[int], noun: str) -> str:
+        return (
+            counted(max(values), noun) if len(values) == 1 else f"{min(values):,} to {max(values):,} {noun}s"
+        )
+
+    seeds = [len(runs) for instance in study.instances for runs in instance.runs.values()]
+    names = {competitor.algorithm.name for competitor in study.competitors}
+    algorithms = counted(len(names), "algorithm")
+    if len(study.competitors) > len(names):
+        algorithms += f" in {len(study.competitors)} variants"
+    return (
+        f"{counted(sum(seeds), 'run')}: {algorithms} on {counted(len(study.instances), 'problem')}, with "
+        f"{span(set(seeds), 'seed')} and {span({i.budget for i in study.instances}, 'evaluation')}."
+    )
+
+
+def _failures(study: Study) -> list[tuple[str, str, str, str]]:
+    """The problem, algorithm, seeds and last line of the traceback of each kind of failure."""
+    seeds = defaultdict(list)
+    for instance in study.instances:
+        for competitor, runs in instance.runs.items():
+            for record in (run.record for run in runs if run.record.status == "failed"):
+                error = (record.traceback.strip().splitlines() or ["no traceback"])[-1]
+                seeds[instance.name, competitor.name, error].append(str(record.spec.seed))
+    return [
+        (problem, algorithm, ", ".join(each), error) for (problem, algorithm, error), each in seeds.items()
+    ]
+
+
+def warnings(study: Study) -> list[str]:
+    """What a reader must know before trusting the tables."""
+    messages = []
+    if failures := _failures(study):
+        failed = sum(run.record.status == "failed" for run in study.runs())
+        messages.append(f"{counted(failed, 'run')} failed. Failed runs are in no statistic.")
+        messages += [
+            f"{algorithm} on {problem}, seed {seeds}: {error}"
+            for problem, algorithm, seeds, error in failures[:MAX_FAILURES_IN_WORDS]
+        ]
+        if len(failures) > MAX_FAILURES_IN_WORDS:
+            messages.append("tables/failures.csv lists the rest.")
+    messages += [f"{message}; it is left out." for message in study.damaged]
+    versions: dict[str, Counter[str]] = defaultdict(Counter)
+    for run in study.runs():
+        if run.scores:
+            for library, version in run.record.versions.items():
+                versions[library][version] += 1
+    mixed = [
+        f"{library} " + listed([f"{version} ({counted(n, 'run')})" for version, n in sorted(counts.items())])
+        for library, counts in sorted(versions.items())
+        if len(counts) > 1
+    ]
+    if mixed:
+        messages.append(f"The tables mix runs from different library versions: {'; '.join(mixed)}.")
+    return messages
+
+
+def runs_section(study: Study) -> Section:
+    rows: list[list[Cell]] = []
+    infeasible: Counter[str] = Counter()
+    for instance in study.instances:
+        for competitor, runs in instance.runs.items():
+            finished = instance.finished(competitor)
+            feasible = sum(len(run.front) > 0 for run in finished)
+            infeasible[competitor.name] += len(finished) - feasible
+            rate = feasible / len(finished) if finished else None
+            wall_s = float(np.median([run.record.wall_s for run in finished])) if finished else None
+            rows.append(
+                [instance.name, competitor.name, len(runs), len(runs) - len(finished), feasible, rate, wall_s]
+            )
+    columns = ["Problem", "Algorithm", "Runs", "Failed", "Feasible", "Feasibility rate", "Median time (s)"]
+    note = (
+        "The rate and the time are over the runs that did not fail. Times depend on the machine and its load."
+    )
+    details = [Table("feasibility", "Feasibility and run time", columns, rows, [note], n_keys=2)]
+    if failures := _failures(study):
+        details.append(
+            Table("failures", "Failed runs", ["Problem", "Algorithm", "Seeds", "Error"], failures, n_keys=2)
+        )
+    findings = []
+    if infeasible.total():
+        who = listed([f"{n} of {name}" for name, n in infeasible.most_common() if n])
+        findings.append(
+            f"{counted(infeasible.total(), 'run')} found no feasible point and got the worst score: {who}."
+        )
+    return Section("Runs and settings", findings, details=[*details, _problems(study), _algorithms(study)])
+
+
+def _problems(study: Study) -> Table:
+    rows: list[list[Cell]] = []
+    for instance in study.instances:
+        row: list[Cell] = [instance.name, instance.budget, len(instance.objectives)]
+        if reference := instance.reference:
+            corners = ("; ".join(map(number, point)) for point in (reference.ideal, reference.nadir))
+            rows.append([*row, reference.kind, len(reference.F), *corners])
+        else:
+            rows.append([*row, "none", None, None, None])
+    columns = ["Problem", "Evaluations", "Objectives", "Front", "Points", "Ideal", "Nadir"]
+    return Table("problems", "Problems and their reference fronts", columns, rows)
+
+
+def _algorithms(study: Study) -> Table:
+    rows = [
+        [
+            c.name,
+            " ".join(f"{key}={spelt(value)}" for key, value in sorted(settings(c.algorithm.config).items())),
+        ]
+        for c in study.competitors
+    ]
+    return Table("algorithms", "Algorithms and their settings", ["Algorithm", "Settings"], rows)
+
+
+def problem_notes(study: Study) -> dict[str, str]:
+    """Each note that a problem left in its runs, with the problems that it is about."""
+    names: dict[str, dict[str, None]] = defaultdict(dict)
+    for instance in study.instances:
+        for run in (run for runs in instance.runs.values() for run in runs):
+            for note in run.record.notes:
+                names[note][instance.name] = None
+    return {note: listed(list(each)) for note, each in names.items()}
+
+
+def problem_plots(instance: Instance, looks: dict[str, style.Look]) -> list[Plot]:
+    if not any(len(run.front) for runs in instance.runs.values() for run in runs):
+        return []
+    figures = {
+        "box": ("Final scores: each run, the median, the quartiles and the range.", draw_boxes),
+        "convergence": ("The median over the seeds, in a band from quartile to quartile.", draw_convergence),
+    }
+    if instance.reference:
+        n_obj = len(instance.objectives)
+        shown = " Far-off points lie outside the axes."
+        shown += " Each panel is a projection." * (n_obj > 2)
+        shown += f" Only the first {MAX_OBJECTIVES_SHOWN} objectives are drawn." * (
+            n_obj > MAX_OBJECTIVES_SHOWN
+        )
+        figures["fronts"] = (f"The front of each algorithm's median run by hypervolume.{shown}", draw_fronts)
+        figures["attainment"] = (
+            f"Median attainment surfaces: what half of the runs reach.{shown}",
+            draw_attainment,
+        )
+    return [
+        Plot(f"{kind}_{safe_name(instance.name)}", caption, partial(draw, instance, looks))
+        for kind, (caption, draw) in figures.items()
+    ]

@@ -1,0 +1,52 @@
+"""What a part of the report hands in: findings in words, tables and figures."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from matplotlib.figure import Figure
+
+from moteo_bench.report.table import Table, number
+from moteo_bench.statistics import Outcome
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A figure that is yet to be drawn."""
+
+    name: str  # the stem of its files
+    caption: str
+    draw: Callable[[], Figure]
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    findings: Sequence[str] = ()  # sentences for the conclusion
+    tables: Sequence[Table] = ()  # shown on the page and in the terminal
+    details: Sequence[Table] = ()  # folded on the page
+    plots: Sequence[Plot] = ()
+
+
+def counted(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'s' * (n != 1)}"
+
+
+def listed(names: Sequence[str], limit: int = 6) -> str:
+    """Names as prose.
+
+    >>> listed(["a", "b", "c"]), listed(["a", "b", "c", "d"], limit=3)
+    ('a, b and c', 'a, b and 2 others')
+    """
+    if len(names) > limit:
+        names = [*names[: limit - 1], f"{len(names) - limit + 1} others"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def p_text(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {number(p, 2)}"
+
+
+def verdict(outcome: Outcome, significant: str, otherwise: str = "not significant") -> str:
+    if not outcome.enough_runs:
+        return "too few seeds"
+    return significant if outcome.significant else otherwise
