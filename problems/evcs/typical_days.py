@@ -85,7 +85,7 @@ def cluster_days(
         width=settings.kfcm_width_pu,
         restarts=settings.kfcm_restarts,
     )
-    weight = np.bincount(partition.labels, days.weight)
+    weight = np.bincount(partition.labels, days.weight).astype(float)
     order = np.argsort(-weight, kind="stable")[: np.count_nonzero(weight)]
     member = order[:, None] == partition.labels
     mean = member * days.weight / weight[order, None]

@@ -126,8 +126,8 @@ class WeatherSettings:
         return np.array(np.broadcast_arrays(*rows), dtype=float)
 
     def _check_files(self) -> None:
-        listed = self.weather if isinstance(self.weather, Sequence) and _is_list(self.weather) else None
-        if self.weather is not None and not all(map(_is_path, listed or [self.weather])):
+        weather: Any = self.weather
+        if weather is not None and not all(map(_is_path, weather if _is_list(weather) else [weather])):
             raise InputError(f"weather must be a file's path or a list of paths; got {self.weather!r}.")
         if self.scenarios is not None and not _is_path(self.scenarios):
             raise InputError(f"scenarios must be the path of a scenarios.csv; got {self.scenarios!r}.")

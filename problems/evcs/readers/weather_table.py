@@ -111,8 +111,7 @@ def _tmy3(file: WeatherFile, table: Table) -> WeatherFile:
         zone, latitude, longitude, _ = (float(cell.replace(",", ".")) for cell in cells[-4:])
     except ValueError:
         return file
-    wind = {kind: replace(series, height_m=10.0) for kind, series in file.series.items() if kind == "wind"}
-    series = {**file.series, **wind}
+    series = {k: replace(one, height_m=10.0) if k == "wind" else one for k, one in file.series.items()}
     return replace(
         file, series=series, utc_offset_h=zone, zone=zone, latitude_deg=latitude, longitude_deg=longitude
     )
