@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from moteo_bench.problems.errors import InputError
@@ -66,3 +67,9 @@ def _encodings(data: bytes) -> tuple[str, ...]:
     if sum(len(run) for run in runs if len(run) > 1) > sum(len(run) == 1 for run in runs):
         return "utf-8", "gb18030", "cp1252", "latin-1"
     return "utf-8", "cp1252", "latin-1"
+
+
+def listed(items: Iterable[object]) -> str:
+    """The first few items, for a message about a file."""
+    names = [str(item) for item in items]
+    return ", ".join(names[:8]) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "")

@@ -6,6 +6,12 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 BUS = ("bus", "bus_id", "bus_no", "bus_number", "bus_i", "母线", "节点", "节点编号")
+_ENDS = ("_bus", "", "_node", "_id", "_end")
+FROM = tuple(side + end for side in ("from", "start", "sending", "init") for end in _ENDS)
+FROM += ("f_bus", "source", "u", "bus1", "node1", "起点", "首节点")
+TO = tuple(side + end for side in ("to", "end", "receiving", "term") for end in _ENDS)
+TO += ("t_bus", "target", "v", "bus2", "node2", "终点", "末节点")
+LENGTH = ("length", "distance", "len", "dist", "长度")
 
 # Each maps a unit, as a column name spells it, to its size in the unit of the constant's name.
 MW = {"mw": 1.0, "kw": 1e-3, "w": 1e-6}

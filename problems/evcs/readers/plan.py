@@ -39,7 +39,5 @@ def read_plan(path: str | Path) -> tuple[Ints, Ints, Floats, Floats]:
         raise table.missing("'bess_mw' or 'bess_kw'" if energy else "'bess_mwh' or 'bess_kwh'")
     for name in table.unread():
         if re.search("^ess|bess|batt|storage|储能|[km]wh$", key(name)):
-            raise InputError(
-                f"{table.source}, column '{name}': not understood. Name a battery's columns bess_mwh and bess_mw."
-            )
+            raise InputError(f"{table.source}, column '{name}': not understood. Name it bess_mwh or bess_mw.")
     return bus, chargers, np.zeros(len(bus)), np.zeros(len(bus))

@@ -12,8 +12,9 @@ from moteo_bench.problems.arrays import Bools, Floats, Ints
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.readers import numerals
 from moteo_bench.problems.evcs.readers.cells import read_grid
+from moteo_bench.problems.evcs.readers.files import listed
 from moteo_bench.problems.evcs.readers.headers import key, spellings
-from moteo_bench.problems.evcs.readers.timestamps import Timestamps, parse_timestamps
+from moteo_bench.problems.evcs.readers.timestamps import Timestamps, hour_of_day, parse_timestamps
 
 MAX_ROWS = 2_000_000
 _YES = {"1", "true", "yes", "y", "t", "on", "closed", "wahr", "vrai", "是"}
@@ -36,7 +37,7 @@ def read_table(
 
     Every failure is an `InputError` that names the file and, where there is one, the row and column.
     """
-    grid = read_grid(Path(path), spellings(names), sheet, max_rows)
+    grid = read_grid(Path(path).expanduser(), spellings(names), sheet, max_rows)
     width = len(grid.header)
     if not grid.rows:
         raise InputError(f"{grid.source} has no data below a header row. Add the header or the rows.")
@@ -90,7 +91,7 @@ class Table:
                 unit = wanted[keys[found[0]]]
                 return self.column(found[0], scales[unit], unit)
         for name in names:
-            if key(name) in keys and keys.index(key(name)) not in self._asked:
+            if name and key(name) in keys and keys.index(key(name)) not in self._asked:
                 bare = self.header[keys.index(key(name))]
                 choices = " or ".join(f"{name}_{unit}" for unit in list(scales)[:4])
                 raise InputError(f"{self.source}, column '{bare}': it has no unit. Name it {choices}.")
@@ -120,6 +121,11 @@ class Table:
             for i, name in enumerate(self.header)
             if key(name) and i not in self._asked and any(row[i] for row in self.rows)
         ]
+
+    def unread_note(self) -> list[str]:
+        """A sentence on the `unread` columns, if there are any."""
+        names = self.unread()
+        return [f"Columns not read in {Path(self.source).name}: {listed(names)}."] if names else []
 
     def select(self, keep: Iterable[bool]) -> "Table":
         """The rows where `keep` is true, under their old numbers."""
@@ -198,8 +204,15 @@ class Column:
         """Cells such as 1/0, true/false, yes/no or closed/open."""
         words = [label(cell).lower() for cell in self.cells]
         yes, no, empty = np.array([w in _YES for w in words]), np.array([w in _NO for w in words]), self.blank
-        self.check(yes | no | empty, "is neither yes nor no. Write 1 or 0.")
-        return np.where(empty, blank, yes)
+        self.check(np.logical_or(yes, no) | empty, "is neither yes nor no. Write 1 or 0.")
+        return np.asarray(np.where(empty, blank, yes), dtype=bool)
+
+    def hours(self) -> Floats:
+        """Times of day from 0 to 24, written as 14.5, 14:30, 2:30 PM or the start of 14:30-15:00."""
+        clock = [hour_of_day(re.split("[-–~]", cell)[0].strip()) for cell in self.cells]
+        hours = self.numbers() if clock[0] is None else np.array(clock, dtype=float)
+        self.check((hours >= 0) & (hours <= 24), "is not a time of day. Write one from 0 to 24, or as 14:30.")
+        return hours
 
     def timestamps(self, time_of_day: "Column | None" = None) -> Timestamps:
         """Dates with times, or dates whose times stand in a second column."""

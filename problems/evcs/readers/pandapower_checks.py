@@ -1,0 +1,175 @@
+"""Checks a pandapower net and reduces it to what the study models, with a note for each change."""
+
+import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from moteo_bench.problems.errors import InputError
+
+MAX_BUSES = 50_000
+MAX_BUS_NUMBER = 19_999_999  # pandapower allocates arrays as long as the highest number
+
+# The elements that are modelled, with the columns that must hold numbers.
+_NEEDED = {
+    "bus": ("vn_kv",),
+    "ext_grid": ("vm_pu", "va_degree"),
+    "line": ("length_km", "r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km", "g_us_per_km", "parallel"),
+    "trafo": (
+        "sn_mva",
+        "vn_hv_kv",
+        "vn_lv_kv",
+        "vk_percent",
+        "vkr_percent",
+        "pfe_kw",
+        "i0_percent",
+        "parallel",
+    ),
+    "load": ("p_mw", "q_mvar", "scaling"),
+    "sgen": ("p_mw", "q_mvar", "scaling"),
+    "storage": ("p_mw", "q_mvar", "scaling"),
+    "gen": ("p_mw", "vm_pu", "scaling"),
+    "shunt": ("p_mw", "q_mvar", "step"),
+    "impedance": ("rft_pu", "xft_pu", "rtf_pu", "xtf_pu", "sn_mva"),
+} | dict.fromkeys(
+    ("trafo3w", "switch", "motor", "ward", "xward", "dcline", "asymmetric_load", "asymmetric_sgen"), ()
+)
+_REFUSED = (
+    "svc",
+    "ssc",
+    "tcsc",
+    "vsc",
+    "vsc_stacked",
+    "vsc_bipolar",
+    "bus_dc",
+    "line_dc",
+    "source_dc",
+    "load_dc",
+)
+_BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
+_SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
+_KEPT_OPTIONS = (
+    "calculate_voltage_angles",
+    "consider_line_temperature",
+    "neglect_open_switch_branches",
+    "switch_rx_ratio",
+    "trafo_model",
+)
+
+
+def checked_copy(original: Any, source: str) -> tuple[Any, list[str]]:
+    """A copy that holds only data, whose `load` table is in-service, balanced, constant-power demand."""
+    import pandapower as pp
+
+    if len(original.bus) > MAX_BUSES:
+        raise InputError(f"{source} has more than {MAX_BUSES:,} buses, the limit. Keep the part under study.")
+    net = pp.create_empty_network(name=original.name, f_hz=original.f_hz, sn_mva=original.sn_mva)
+    net.std_types = copy.deepcopy(original.std_types)
+    notes = []
+    for name, table in original.items():
+        if not isinstance(table, pd.DataFrame) or name.startswith(("_", "res_")) or table.empty:
+            continue
+        n_active = int(table["in_service"].sum()) if "in_service" in table else len(table)
+        if name in _NEEDED or name.endswith("characteristic_table"):
+            net[name] = table.copy()
+        elif name in _REFUSED and n_active:
+            raise InputError(
+                f"{source}, table '{name}': FACTS devices and DC grids are not modelled. "
+                "Replace each by a fixed shunt, impedance or sgen, or take it out of service."
+            )
+        elif name == "controller" and n_active:
+            notes.append(f"Controllers ({n_active}) are not run: taps and set points stay as in the file.")
+        elif n_active and (name == "characteristic" or table.columns.isin(_BUS_COLUMNS).any()):
+            notes.append(f"The table '{name}' is no part of the power flow and was left out.")
+    for name, columns in _NEEDED.items():
+        _check_table(net, name, columns, source)
+    _check_branches(net, source)
+    if not net.ext_grid.in_service.any() and not (net.gen.in_service & net.gen.slack).any():
+        raise InputError(f"{source} has no slack bus in service. Add an ext_grid at the substation.")
+    options = original.get("user_pf_options") or {}
+    net.user_pf_options = {name: options[name] for name in _KEPT_OPTIONS if name in options}
+    if dropped := sorted(set(options) - set(_KEPT_OPTIONS)):
+        notes.append(f"pandapower's defaults replace the net's power-flow options {', '.join(dropped)}.")
+    return net, notes + _out_of_service(net) + _plain_loads(net)
+
+
+def _require(ok: Any, source: str, name: str, column: str, rule: str) -> None:
+    if not ok.all():
+        raise InputError(f"{source}, {name} {ok.index[np.argmin(ok.to_numpy())]}, column '{column}': {rule}")
+
+
+def _check_table(net: Any, name: str, columns: tuple[str, ...], source: str) -> None:
+    table = net[name]
+    if not table.index.is_unique:
+        raise InputError(
+            f"{source}: {name} {table.index[table.index.duplicated()][0]} occurs twice. Renumber one."
+        )
+    state = "closed" if name == "switch" else "in_service"
+    for column in (state, *columns):
+        if column not in table:
+            raise InputError(f"{source}: the {name} table has no column '{column}'. Add it.")
+    _require(table[state].isin([True, False]), source, name, state, "it must be True or False.")
+    table[state] = table[state].astype(bool)
+    for column in columns:
+        values = pd.to_numeric(table[column], errors="coerce").astype(float)
+        _require(np.isfinite(values) | ~table[state], source, name, column, "it is not a number. Fill it in.")
+        if column.startswith(("vn_", "vm_", "sn_")) or column == "parallel":
+            _require((values > 0) | ~table[state], source, name, column, "it must be above 0.")
+        if column == "vm_pu":
+            _require(
+                values.between(0.5, 1.5) | ~table[state], source, name, column, "give it in p.u., near 1."
+            )
+        table[column] = values.fillna(1.0).astype(np.int64 if column == "parallel" else float)
+    for column in table.columns.intersection(_BUS_COLUMNS):
+        _require(table[column].isin(net.bus.index), source, name, column, "there is no such bus. Correct it.")
+    if name == "bus":
+        number = pd.to_numeric(table.index.to_series(), errors="coerce")
+        rule = f"bus numbers must be whole, from 0 to {MAX_BUS_NUMBER:,}. Renumber them."
+        _require(number.between(0, MAX_BUS_NUMBER) & (number % 1 == 0), source, name, "index", rule)
+
+
+def _check_branches(net: Any, source: str) -> None:
+    line, impedance, switch = net.line, net.impedance, net.switch
+    ohm = np.hypot(line.r_ohm_per_km, line.x_ohm_per_km) * line.length_km
+    rule = "the line needs a length and an impedance above 0. Use a closed bus-bus switch for a direct joint."
+    _require((ohm > 0) | ~line.in_service, source, "line", "length_km", rule)
+    ok = (net.trafo.vk_percent.abs() >= net.trafo.vkr_percent.abs()) & (net.trafo.vk_percent != 0)
+    _require(ok | ~net.trafo.in_service, source, "trafo", "vk_percent", "it must be above 0 and vkr_percent.")
+    alike = (impedance.rft_pu == impedance.rtf_pu) & (impedance.xft_pu == impedance.xtf_pu)
+    rule = "an impedance that differs by direction is not modelled. Give both directions one value."
+    _require(alike | ~impedance.in_service, source, "impedance", "rtf_pu", rule)
+    _require(switch.et.isin(_SWITCHED), source, "switch", "et", "it must be b, l, t or t3.")
+    for kind, name in _SWITCHED.items():
+        known = (switch.et != kind) | switch.element.isin(net[name].index)
+        _require(known, source, "switch", "element", f"there is no such {name}. Correct it.")
+
+
+def _out_of_service(net: Any) -> list[str]:
+    off = {name: int((~net[name].in_service).sum()) for name in _NEEDED if name != "switch"}
+    counts = ", ".join(f"{n} {name}" for name, n in off.items() if n)
+    return [f"Out of service, and so not in the power flow: {counts}."] if counts else []
+
+
+def _plain_loads(net: Any) -> list[str]:
+    import pandapower as pp
+
+    notes = []
+    phased = net.asymmetric_load[net.asymmetric_load.in_service]
+    if len(phased) or net.asymmetric_sgen.in_service.any():
+        notes.append("Unbalanced loads and generators are spread evenly over the three phases.")
+    if len(phased):
+        p_mw, q_mvar = (sum(phased[name.format(k)] for k in "abc") for name in ("p_{}_mw", "q_{}_mvar"))
+        pp.create_loads(
+            net, phased.bus.to_numpy(), p_mw.to_numpy(), q_mvar.to_numpy(), scaling=phased.scaling.to_numpy()
+        )
+    net["asymmetric_load"] = net.asymmetric_load.iloc[:0]
+    load = net["load"] = net.load[net.load.in_service].copy()
+    shares = [column for column in load.columns if str(column).startswith(("const_z", "const_i"))]
+    if n := int(load[shares].fillna(0).any(axis=1).sum()):
+        notes.append(f"Voltage-dependent loads ({n}) are taken as constant power.")
+    load[shares] = 0.0
+    if (load.scaling != 1).any():
+        notes.append("Nominal load includes each load's scaling factor.")
+    load["p_mw"], load["q_mvar"], load["scaling"] = load.p_mw * load.scaling, load.q_mvar * load.scaling, 1.0
+    return notes
