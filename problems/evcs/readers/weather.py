@@ -177,7 +177,8 @@ def _check_noon(sun: Floats, name: str, notes: list[str]) -> None:
     if not sun.any():
         return
     noon_h = np.angle(sun.mean(axis=0) @ np.exp(2j * np.pi * (np.arange(24) + 0.5) / 24)) * 12 / np.pi % 24
-    finding = f"The sunshine in {name} is centred on {int(noon_h):02}:{int(noon_h % 1 * 60):02} local time."
+    hour, minute = divmod(round(60 * noon_h), 60)
+    finding = f"The sunshine in {name} is centred on {hour:02}:{minute:02} local time."
     fix = "Check timezone; if the times are in UTC, name their column time_utc."
     if not 9 <= noon_h <= 16:
         raise InputError(f"{finding} {fix}")
