@@ -6,12 +6,13 @@ from math import inf
 import moocore
 import numpy as np
 
-from moteo_bench.problems.arrays import Floats, Ints
+from moteo_bench.problems.arrays import Floats
 
 REFERENCE_POINT = 1.1
 # On 100 points the exact hypervolume takes milliseconds with 6 objectives and a second with 8.
 MAX_EXACT_OBJECTIVES = 6
-MAX_MOOCORE_OBJECTIVES = 31
+# moocore's estimate samples directions, which loses accuracy in many dimensions.
+MAX_MOOCORE_OBJECTIVES = 15
 N_SAMPLES = 2**15
 
 
@@ -44,8 +45,8 @@ def nondominated(F: Floats) -> Floats:
     if F.shape[1] == 1:
         return F[[F.argmin()]]
     F = F[moocore.is_nondominated(F)]
-    order: Ints = np.lexsort(F.T[::-1])
-    return F[order]
+    ordered: Floats = F[np.lexsort(F.T[::-1])]
+    return ordered
 
 
 class Reference:
@@ -98,7 +99,7 @@ def _sampled_volume(corners: Floats) -> float:
     """The volume of the union of the boxes from 0 to each corner, by Karp and Luby's sampling."""
     rng = np.random.default_rng(0)
     volumes = corners.prod(axis=1)
-    boxes = rng.choice(len(corners), size=1024, p=volumes / volumes.sum())
+    boxes = rng.choice(len(corners), size=4096, p=volumes / volumes.sum())
     samples = corners[boxes] * rng.random((len(boxes), corners.shape[1]))
     covers = (samples[:, None] <= corners).all(axis=2).sum(axis=1)
     return float(volumes.sum() * np.mean(1 / covers))

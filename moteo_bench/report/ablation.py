@@ -149,9 +149,9 @@ def _synergy_table(ablations: list[Ablation], alpha: float, notes: list[str]) ->
     ]
     method = (
         "Synergy is the joint gain minus the sum of the single gains, all from medians. Low and High bound "
-        f"its {1 - alpha:.0%} bootstrap interval, which needs {MIN_BOOTSTRAP_RUNS} seeds and is not corrected "
-        "for the number of rows. Mechanisms that each remove most of the error have negative synergy even "
-        "if they are best together."
+        f"its {1 - alpha:.0%} bootstrap interval, which needs {MIN_BOOTSTRAP_RUNS} seeds and is not "
+        "corrected for the number of rows. Mechanisms that each remove most of the error have negative "
+        "synergy even if they are best together."
     )
     return Table("synergy", "Ablation: synergy", columns, rows, [method, SWITCH_KEY, *notes], n_keys=2)
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from moteo_bench.report.table import Table, cell_text, column_widths
 
-LINE_CHARACTERS = 104  # of \footnotesize on A4 with margins of 2 cm
+LINE_CHARACTERS = 98  # of \footnotesize on A4 with margins of 2 cm
 WRAP_FROM = 30  # a column this wide wraps its cells
 
 _SYMBOLS = {

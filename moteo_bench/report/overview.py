@@ -157,10 +157,10 @@ def problem_plots(instance: Instance, looks: dict[str, style.Look]) -> list[Plot
             n_obj > MAX_OBJECTIVES_SHOWN
         )
         figures["fronts"] = (f"The front of each algorithm's median run by hypervolume.{shown}", draw_fronts)
-        figures["attainment"] = (
-            f"Median attainment surfaces: what half of the runs reach.{shown}",
-            draw_attainment,
-        )
+        # Projected on two of its objectives, a DTLZ or WFG front fills the corner and shows nothing.
+        if n_obj == 2 or instance.reference.kind != "analytic":
+            caption = f"Median attainment surfaces: what half of the runs reach.{shown}"
+            figures["attainment"] = (caption, draw_attainment)
     return [
         Plot(f"{kind}_{safe_name(instance.name)}", caption, partial(draw, instance, looks))
         for kind, (caption, draw) in figures.items()

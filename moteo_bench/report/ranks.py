@@ -168,8 +168,16 @@ def _draw(ranking: Ranking, looks: dict[str, style.Look]) -> Figure:
             annotation_clip=False,
         )
     for i, (low, high) in enumerate(groups):
-        ends = [low - margin / 3, high + margin / 3]
-        axes.plot(ends, [0.7 + 0.45 * i] * 2, color=style.INK, linewidth=2.5, zorder=4, clip_on=False)
+        ends = [low - margin / 6, high + margin / 6]
+        axes.plot(
+            ends,
+            [0.7 + 0.45 * i] * 2,
+            color=style.INK,
+            linewidth=2.5,
+            solid_capstyle="butt",
+            zorder=4,
+            clip_on=False,
+        )
     axes.set(xlim=(1, k), ylim=(depth, 0), yticks=[], xticks=range(1, k + 1, 1 + k // 20))
     axes.xaxis.set(ticks_position="top", label_position="top")
     axes.set_xlabel(

@@ -98,12 +98,12 @@ def shift_section(study: Study, looks: dict[str, style.Look], alpha: float) -> S
 
 
 def _overview(changes: Changes, competitors: list[Competitor], notes: list[str]) -> Table:
-    signs = {"worse": "-", "better": "+", "not significant": "=", "too few seeds": "?"}
+    signs = {"worse": "worse", "better": "better", "not significant": "=", "too few seeds": "?"}
     rows: list[list[Cell]] = []
     for instance, row in changes.items():
         texts = {c: f"{number(change.loss, 3)} {signs[change.verdict]}" for c, change in row.items()}
         rows.append([instance.name, instance.indicators[0].key, *map(texts.get, competitors)])
-    key = "When shifted: - significantly worse, + significantly better, = neither, ? too few seeds to test."
+    key = "Worse and better are significant changes; = is no significant change, and ? is too few seeds."
     columns = ["Problem", "Score", *(competitor.name for competitor in competitors)]
     return Table("shift", "Loss from shifting the optimum", columns, rows, [key, *notes], n_keys=2)
 

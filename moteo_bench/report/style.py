@@ -167,7 +167,9 @@ def log_scale(axes: Axes, which: str, *, zero_below: float | None = None) -> Non
     set_scale = axes.set_xscale if which == "x" else axes.set_yscale
     if zero_below is None:
         set_scale("log")
-        axis.set_major_locator(LogLocator(numticks=5 if which == "x" else 7))
+        low, high = axis.get_view_interval()
+        subs = (1, 3) if high < 500 * low else (1,)
+        axis.set_major_locator(LogLocator(subs=subs, numticks=5 if which == "x" else 7))
     else:
         top = floor(log10(max(axis.get_data_interval())))
         bottom = max(floor(log10(zero_below)), -300)
@@ -188,7 +190,7 @@ def add_legend(figure: Figure, entries: Mapping[str, Look]) -> None:
     """Put a legend below the axes, and make the figure taller by its height."""
     labels = [label(name) for name in entries]
     longest = max(len(line) for text in labels for line in text.splitlines())
-    fitting = max(1, int((figure.get_figwidth() - 0.1) / (0.55 + 0.068 * longest)))
+    fitting = max(1, int((figure.get_figwidth() - 0.1) / (0.47 + 0.066 * longest)))
     rows = ceil(len(labels) / fitting)
     handles = [Line2D([], [], **look.line()) for look in entries.values()]
     columns = ceil(len(labels) / rows)

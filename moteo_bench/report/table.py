@@ -75,7 +75,10 @@ class Table:
 def column_widths(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[int]:
     """The characters that each column needs, if headers wrap at spaces and long cells anywhere."""
     return [
-        min(MAX_COLUMN_WIDTH, max([1, math.ceil(len(title) / 2) + 1, *map(len, title.split()), *(len(row[i]) for row in rows)]))
+        min(
+            MAX_COLUMN_WIDTH,
+            max([1, math.ceil(len(title) / 2) + 1, *map(len, title.split()), *(len(row[i]) for row in rows)]),
+        )
         for i, title in enumerate(header)
     ]
 
