@@ -97,6 +97,15 @@ PVGIS_JSON = {
     },
     "meta": {"inputs": {}},
 }
+PVGIS_TMY_JSON = PVGIS_JSON | {
+    "outputs": {
+        "months_selected": [],
+        "tmy_hourly": [
+            {"time(UTC)": row["time"], "G(h)": row["G(i)"], "WS10m": row["WS10m"]}
+            for row in PVGIS_JSON["outputs"]["hourly"]
+        ],
+    }
+}
 QUARTERS = pd.date_range(LOCAL[0], periods=4 * 480, freq="15min")
 UNEVEN = np.tile([0.5, 1.5, 0.8, 1.2], 480)
 SAME_WEATHER = {
@@ -126,6 +135,7 @@ SAME_WEATHER = {
     "pvgis saved again": (semicolons(PVGIS), {}),
     "pvgis with an empty row": ([*PVGIS[:400], "", *PVGIS[400:]], {}),
     "pvgis json": ([json.dumps(PVGIS_JSON)], {}),
+    "pvgis tmy json": ([json.dumps(PVGIS_TMY_JSON)], {}),
     "nasa": (nasa("", "Wh/m^2", LOCAL), {}),
     "nasa utc": (nasa(" in UTC", "MJ/hr", LOCAL - 7 * HOUR, 0.0036), {}),
     "nasa solar time": (nasa(" in LST", "Wh/m^2", LOCAL - HOUR), {"timezone": "Asia/Shanghai"}),
@@ -161,7 +171,7 @@ def test_pvgis_power_is_divided_by_the_nominal_power(read, resave):
 
 def test_files_join_by_source_and_by_date_and_output_is_preferred(read):
     halves = [ninja("Wind power", WIND[part] / 15, LOCAL[part]) for part in (slice(250), slice(250, None))]
-    record = read(plain(), *halves)
+    record = read(plain(), [line.upper() for line in halves[0]], halves[1])
     assert values(record, "wind") == pytest.approx(WIND / 15)
     assert values(record, "pv") == pytest.approx(SUN)
     assert "The wind data of a.txt are not used: b.txt has output." in record.notes
@@ -232,6 +242,7 @@ def test_seasons_weigh_their_length_and_thin_ones_are_left_out(read):
         ([["time,temperature", *rows("{t},{v}")]], "no column 'ghi_wm2', 'wind_speed_ms'"),
         ([["ghi,wind_ms", *rows("{g},{v}")]], "no column 'time'"),
         ([["time,wind_speed", *rows("{t},{v}")]], "'wind_speed': it has no unit"),
+        ([["time,ghi,Wind speed (Bft)", *plain()[1:]]], "not understood. Name it wind_speed_ms"),
         ([["time,pv_kw", *rows("{t},{g}")]], "rating is unknown"),
         ([["time,pv_pu", *rows("{t},{g}")]], "outside 0 to 1.2 of the rating"),
         ([plain(sun=SUN / 1000)], "too small for W/m²"),

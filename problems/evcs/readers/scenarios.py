@@ -44,7 +44,8 @@ def read_scenarios(path: str | Path) -> Scenarios:
 
 def _layout(table: Table) -> tuple[tuple[str, ...], Ints]:
     """The scenarios' names, and the table's row for each scenario and hour."""
-    labels, column = table.require(*_SCENARIO).labels(), table.require(*HOUR)
+    labels = [" ".join(label.split()) for label in table.require(*_SCENARIO).labels()]
+    column = table.require(*HOUR)
     hours = hours_of_day(column)
     column.check(hours == np.round(hours), "is not a whole hour. Give one row for each hour.")
     first = int(hours.min() == 1 and hours.max() == 24)  # hours 1-24 name the end of each hour

@@ -29,6 +29,8 @@ _YEAR, _MONTH, _DAY = ("year", "yr", "年"), ("month", "mo", "月"), ("day", "dy
 _IRRADIANCE = ("poa_global", "G(i)", "ghi", "G(h)", "irradiance", "solar_irradiance", "辐照度", "总辐射")
 _NASA_IRRADIANCE = "ALLSKY_SFC_SW_DWN"
 _SPEED = ("wind_speed", "wspd", "ws", "wind", "风速")
+# A stand-in must not replace a source that the table does seem to hold.
+_NEAR_MISSES = {"pv": "ghi|irradiance|pv(?!gis)|辐照度|光伏", "wind": r"wind(speed|pu)|wspd|ws\d|风速|风电"}
 _NAMES = (
     *(*OUTPUT["pv"], *OUTPUT["wind"], *_IRRADIANCE, *_SPEED, _NASA_IRRADIANCE, "WS10m", "electricity"),
     *(*_STAMP, *_DATE, *_TIME_OF_DAY, *_YEAR, *_MONTH, *_DAY, *HOUR),
@@ -60,7 +62,7 @@ def read_weather_table(path: Path, settings: WeatherSettings) -> WeatherFile:
 
 def _pvgis(table: Table, head: str, path: Path, settings: WeatherSettings) -> WeatherFile:
     legend = re.compile(r"PVGIS|[A-Za-z][\w()]*: ", re.IGNORECASE)
-    table = table.select(not legend.match(row[0]) for row in table.rows)
+    table = table.select(not any(map(legend.match, row)) for row in table.rows)
     series = _series(table, head, settings)
     if (power := table.find("P")) and (peak_kw := _stated(head, r"\(kWp\)")):
         series["pv"] = Series(power.name, "output_pu", _values(power) / (1e3 * peak_kw))
@@ -90,14 +92,15 @@ def _ninja(table: Table, head: str, path: Path) -> WeatherFile:
         )
     kind: Kind = "pv" if title[1].lower() == "solar" else "wind"
     output = table.require("electricity")
-    zone = re.search(r"local_time in ([\w/+-]+)", head)
+    stated = re.search(r"local.time in ([\w/+-]+)", head, re.IGNORECASE)
+    zones = [zone for zone in available_timezones() if stated and zone.lower() == stated[1].lower()]
     return WeatherFile(
         path.name,
         "Renewables.ninja",
         table.require("time").timestamps().clock,
         {kind: Series(output.name, "output_pu", _values(output) / capacity_kw)},
         utc_offset_h=0.0,
-        zone=zone[1] if zone and zone[1] in available_timezones() else None,
+        zone=zones[0] if zones else None,
         latitude_deg=_stated(head, r"\blat"),
         longitude_deg=_stated(head, r"\blon"),
     )
@@ -152,6 +155,9 @@ def _series(table: Table, head: str, settings: WeatherSettings) -> dict[Kind, Se
                 f"{table.source}, column '{power.name}': the plant's rating is unknown. "
                 f"Divide the column by it, and name it {kind}_pu."
             )
+        elif near := [name for name in table.unread() if re.match(_NEAR_MISSES[kind], key(name))]:
+            wanted = "ghi_wm2 or pv_pu" if kind == "pv" else "wind_speed_ms or wind_pu"
+            raise InputError(f"{table.source}, column '{near[0]}': not understood. Name it {wanted}.")
     if not series:
         raise table.missing("'ghi_wm2', 'wind_speed_ms', 'pv_pu' or 'wind_pu'")
     return series
