@@ -143,7 +143,8 @@ class GeneralFlow:
         ref, pv, pq = (np.flatnonzero(np.tile(m, cases)) for m in (is_slack, is_held, ~is_slack & ~is_held))
         tolerance = max(TOLERANCE_PU, 1e-14 * abs(y).max())  # rounding in a tiny impedance sets a floor
         stacked = sparse.kron(sparse.identity(cases), y, format="csr")
-        start, devices = np.tile(self.v_start, cases), _NO_DEVICES | {"internal": {}}
+        start = np.tile(self.v_start, cases)
+        devices: dict[str, Any] = _NO_DEVICES | {"internal": {}}
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):  # of diverging cases
             v = newtonpf(stacked, -demand.ravel(), start, ref, pv, pq, devices, _options(tolerance))[0]
             v = v.reshape(cases, n)
@@ -155,7 +156,7 @@ class GeneralFlow:
 
 
 # newtonpf looks in these tables for FACTS and DC devices, of which there are none.
-_NO_DEVICES = {"baseMVA": 1.0} | dict.fromkeys(
+_NO_DEVICES: dict[str, Any] = {"baseMVA": 1.0} | dict.fromkeys(
     ("bus", "bus_dc", "gen", "branch", "branch_dc", "source_dc", "svc", "tcsc", "ssc", "vsc"),
     np.zeros((0, 40)),
 )
@@ -167,5 +168,5 @@ def _options(tolerance: float) -> dict[str, Any]:
         "max_iteration": _MAX_NEWTON_STEPS,
         "algorithm": "nr",
         "numba": True,
-        "permc_spec": None,
+        "permc_spec": "MMD_AT_PLUS_A",
     } | dict.fromkeys(("voltage_depend_loads", "distributed_slack", "v_debug", "use_umfpack", "tdpf"), False)

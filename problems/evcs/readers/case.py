@@ -38,11 +38,11 @@ def case_net(case: Case) -> Any:
     pp.create_buses(net, len(bus), bus[:, BASE_KV], index=ids, in_service=bus[:, BUS_TYPE] != NONE)
     if case.xy is not None:
         net.bus["geo"] = [json.dumps({"coordinates": point, "type": "Point"}) for point in case.xy.tolist()]
-    if (at := bus[:, [PD, QD]].any(axis=1) & (bus[:, PD] >= 0)).any():
+    if (at := (bus[:, PD] > 0) | (bus[:, PD] == 0) & (bus[:, QD] != 0)).any():
         pp.create_loads(net, ids[at], bus[at, PD], bus[at, QD])
     if (at := bus[:, PD] < 0).any():  # generation, which must not follow the load shape
         pp.create_sgens(net, ids[at], -bus[at, PD], -bus[at, QD])
-    if (at := bus[:, [GS, BS]].any(axis=1)).any():
+    if (at := (bus[:, GS] != 0) | (bus[:, BS] != 0)).any():
         pp.create_shunts(net, ids[at], -bus[at, BS], bus[at, GS], vn_kv=bus[at, BASE_KV])
     _add_generators(net, case)
     _add_branches(net, case)

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
-from itertools import chain, islice
+from itertools import chain, islice, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ MAX_COLUMNS = 10_000
 MAX_UNZIPPED_BYTES = 300_000_000
 _HEAD_ROWS = 200  # the header is looked for among these
 _DELIMITERS = (",", ";", "\t", "|", " ")
+_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "合计", "总计")
 
 Row = tuple[int, list[str]]  # its number in the file, and its cells without the empty ones at the end
 
@@ -150,7 +151,7 @@ def _filled(rows: Iterable[Row]) -> Iterator[Row]:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("#") and not re.fullmatch(r"#(N/A|[A-Z/0]+[!?]|#+)", cells[0])
+    return cells[0].startswith(("#", "```")) and not re.fullmatch(r"#(N/A|[A-Z/0]+[!?]|#+)", cells[0])
 
 
 def _header_row(head: list[Row], expected: set[str]) -> tuple[int, int]:
@@ -188,13 +189,20 @@ def _grid(source: str, delimiter: str, rows: Iterator[Row], expected: set[str], 
         raise _too_long(source, max_rows)
     header = names
     if body and len(units := body[0][1]) <= len(names) and _is_unit_row(units):
-        header = [
-            f"{name} {unit}".strip() for name, unit in zip(names, units + [""] * len(names), strict=False)
-        ]
+        header = [_with_unit(name, unit) for name, unit in zip_longest(names, units, fillvalue="")]
         del body[0]
+    if body and key(next(filter(None, body[-1][1]))) in _TOTALS:
+        del body[-1]
     preamble = tuple((delimiter or " ").join(cells) for _, cells in head[:at])
     return Grid(source, delimiter, preamble, header, body)
 
 
 def _is_unit_row(cells: list[str]) -> bool:
-    return any(map(is_unit, cells)) and all(is_unit(cell) or not key(cell) for cell in cells)
+    return all(is_unit(cell) or not key(cell) for cell in cells)
+
+
+def _with_unit(name: str, unit: str) -> str:
+    """A column's name with the unit from the row below, unless its last words already give it."""
+    words = re.findall(r"[^\W_]+|%", name)
+    stated = any(key(" ".join(words[i:])) == key(unit) for i in range(1, len(words)))
+    return name if stated or not key(unit) else f"{name} {unit}"

@@ -91,6 +91,9 @@ def read_table_case(bus_place: Place | None, branch_place: Place) -> Case:
     branch, length_km = _branches(lines, bus[a, BASE_KV], bus[b, BASE_KV], base_mva, notes)
     branch[:, F_BUS], branch[:, T_BUS] = bus[a, BUS_I], bus[b, BUS_I]
     xy = _coordinates(buses) if bus_place else None
+    if xy is not None and np.isnan(xy).any():
+        xy = None
+        notes.append("Some buses have no coordinates, so none are used.")
     for table in dict.fromkeys((buses, lines)):
         notes += table.unread_note()
     return Case(base_mva or 1.0, bus, gen, branch, length_km, xy, tuple(notes))
@@ -168,6 +171,8 @@ def _demand(table: Table, notes: list[str]) -> Floats:
         q = p * np.tan(np.arccos(cos))
     else:
         raise table.missing("'q_kvar' or 'power_factor'" if size.unit in MW else "'power_factor'")
+    if size.blank.any():
+        notes.append(f"Empty cells under '{size.name}' ({size.blank.sum()}) are taken as no load.")
     if (p < 0).any():
         notes.append("Negative loads are taken as generation.")
     columns = np.zeros((len(table), BASE_KV))
@@ -232,7 +237,7 @@ def _branches(
                 raise table.missing(f"'base_mva', the base of '{column.name}'")
             return values
         idle = ~is_line | (values == 0)
-        rule = "is on a branch between two voltages. Give a transformer as rating_kva, vk_percent and vkr_percent."
+        rule = "lies between two voltages. Give a transformer as rating_kva, vk_percent and vkr_percent."
         column.check((kv_from == kv_to) | ~is_line, rule)
         if "per" in column.unit:
             column.check(idle | ~np.isnan(km), "is per length, and the row has no length. Add length_km.")

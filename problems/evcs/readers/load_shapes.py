@@ -33,7 +33,8 @@ _VALUE = (
 _SEASON = {name: i for names in (SEASONS, "春夏秋冬") for i, name in enumerate(names)} | {"fall": 2}
 _UNITS = PU | MW | {"": 1.0}
 _NAME = re.compile(
-    rf"(?:{'|'.join(map(key, _VALUE))})?(?P<season>{'|'.join(_SEASON)})?季?(?:(?:bus|node)?(?P<bus>[0-9]{{1,9}}))?"
+    rf"(?:{'|'.join(map(key, _VALUE))})?(?P<season>{'|'.join(_SEASON)})?季?"
+    r"(?:(?:bus|node)?(?P<bus>[0-9]{1,9}))?"
     rf"(?P<later>{'|'.join(_SEASON)})?(?:{'|'.join(map(key, _VALUE))})?(?P<unit>{'|'.join(_UNITS)})"
 )
 _ANY = -1  # in place of a season or a bus: all of them
@@ -131,7 +132,7 @@ def _factors(column: Column, bus: Ints, feeder: Feeder) -> Floats:
             (nominal > 0) | ~(factor > 0), "is at a bus with no nominal load. Give it one in the feeder."
         )
         factor = factor / np.where(nominal > 0, nominal, 1.0)
-    rule = f"is over {MAX_FACTOR:g} times the nominal load. End the column's name in its unit: pu, percent, kw or mw."
+    rule = f"is over {MAX_FACTOR:g} times nominal load. End the column's name in pu, percent, kw or mw."
     column.check(~(factor > MAX_FACTOR), rule)
     if column.unit in ("percent", "pct") and 0 < np.nan_to_num(factor).max() <= 0.02:
         column.check(

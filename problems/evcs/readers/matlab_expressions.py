@@ -166,7 +166,7 @@ class _Parser:
         step = float(parts[1].item()) if len(parts) == 3 else 1.0
         count = max((stop - start) / step + 1 + 1e-10, 0.0) if step else 0.0
         _require_small(count)
-        return start + step * np.arange(int(count))[None, :].astype(float)
+        return np.atleast_2d(start + step * np.arange(int(count), dtype=float))
 
     def signed(self, operand: Callable[[], np.ndarray]) -> np.ndarray:
         if self.next not in ("+", "-", "~"):

@@ -156,9 +156,10 @@ class _Script:
             self.variables |= {name: np.array([[float(n)]]) for name, n in pairs if name != "~"}
         elif m := _ASSIGNMENT.fullmatch(statement):
             self.assign(m[1], m[2], m[3])
-        elif not _HARMLESS.fullmatch(statement):
-            if self.variables or not re.fullmatch(r"clear( all)?", statement):
-                raise NotUnderstood("it is not an assignment, and could change the data")
+        elif not _HARMLESS.fullmatch(statement) and (
+            self.variables or statement not in ("clear", "clear all")
+        ):
+            raise NotUnderstood("it is not an assignment, and could change the data")
 
     def assign(self, name: str, index: str | None, expression: str) -> None:
         """A variable that cannot be worked out matters only once the case's data depend on it."""

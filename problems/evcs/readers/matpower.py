@@ -46,7 +46,7 @@ def read_mat_case(path: Path) -> Case:
         matrices = {name: _real(fields[name]) for name in FIELDS if name in fields}
     except Exception:  # SciPy has no one error for a damaged or HDF5 file
         raise InputError(
-            f"{path} is damaged, or not a MAT-file of version 7 or below. Save it with save(name, 'mpc', '-v7')."
+            f"{path} is damaged, or a MAT-file newer than version 7. Save it with save(name, 'mpc', '-v7')."
         ) from None
     if len(cases) > 1:
         raise InputError(f"{path} holds {len(cases)} cases. Save the one to study in a file of its own.")

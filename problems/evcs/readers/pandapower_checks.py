@@ -159,7 +159,9 @@ def _plain_loads(net: Any) -> list[str]:
     if len(phased) or net.asymmetric_sgen.in_service.any():
         notes.append("Unbalanced loads and generators are spread evenly over the three phases.")
     if len(phased):
-        p_mw, q_mvar = (sum(phased[name.format(k)] for k in "abc") for name in ("p_{}_mw", "q_{}_mvar"))
+        p_mw, q_mvar = (
+            phased[[name.format(k) for k in "abc"]].sum(axis=1) for name in ("p_{}_mw", "q_{}_mvar")
+        )
         pp.create_loads(
             net, phased.bus.to_numpy(), p_mw.to_numpy(), q_mvar.to_numpy(), scaling=phased.scaling.to_numpy()
         )

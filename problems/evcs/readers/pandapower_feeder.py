@@ -26,7 +26,7 @@ _COLLAPSE_PU = 0.6
 _HOPELESS_LOADING = 20.0
 # Tiny impedances need a wider tolerance, and lines without reactance cannot start from a DC flow.
 _PATIENT = {"max_iteration": 50, "tolerance_mva": 1e-6}
-_ATTEMPTS = ({}, _PATIENT, _PATIENT | {"init": "flat"})
+_ATTEMPTS: tuple[dict[str, Any], ...] = ({}, _PATIENT, _PATIENT | {"init": "flat"})
 _UNITS = "Check the units: loads in kW or W taken for MW, impedances in ohms taken for p.u., or the voltage."
 
 

@@ -22,10 +22,12 @@ _OBJECT_COLUMNS = ("object", "controller", "recycle", "q_min_characteristic", "q
 
 
 def read_json_net(path: Path) -> Any:
+    """The net in a file that `pandapower.to_json` wrote."""
     return _net(path, _json_items, "to_json")
 
 
 def read_excel_net(path: Path) -> Any:
+    """The net in a file that `pandapower.to_excel` wrote."""
     return _net(path, _excel_items, "to_excel")
 
 

@@ -34,7 +34,10 @@ def read_plan(path: str | Path) -> tuple[Ints, Ints, Floats, Floats]:
     chargers = table.require(*_CHARGERS).integers(minimum=0)
     energy, power = table.find(*_ENERGY, units=MWH), table.find(*_POWER, units=MW)
     if energy and power:
-        return bus, chargers, energy.numbers(blank=0, minimum=0), power.numbers(blank=0, minimum=0)
+        bess_mwh, bess_mw = energy.numbers(blank=0, minimum=0), power.numbers(blank=0, minimum=0)
+        for column, other in ((energy, bess_mw), (power, bess_mwh)):
+            column.check(~column.blank | (other == 0), "leaves the battery half given. Fill it in.")
+        return bus, chargers, bess_mwh, bess_mw
     if energy or power:
         raise table.missing("'bess_mw' or 'bess_kw'" if energy else "'bess_mwh' or 'bess_kwh'")
     for name in table.unread():

@@ -22,7 +22,7 @@ def km_per_unit(stated: str | None, length_unit: str | None, path: Path) -> floa
     """The size of the unit that the file states, or that `problem.road_unit` gives. Both are keys of KM."""
     if stated and length_unit and KM[stated] != KM[length_unit]:
         raise InputError(
-            f"{path} gives its lengths in {stated}, but problem.road_unit is {length_unit}. Leave that key out."
+            f"{path} gives its lengths in {stated}, but problem.road_unit is {length_unit}. Remove that key."
         )
     unit = stated or length_unit
     if not unit:

@@ -48,7 +48,7 @@ def read_sites(path: str | Path, feeder: Feeder, roads: Roads | None) -> Sites:
 def bus_positions(column: Column, feeder: Feeder) -> Ints:
     """Where a column's bus numbers stand in the feeder's `bus_ids`."""
     numbers, ids = column.integers(), feeder.bus_ids
-    rule = f"is not a supplied bus of {feeder.name}, whose numbers run from {ids.min()} to {ids.max()}. Correct it."
+    rule = f"is not a supplied bus of {feeder.name}, numbered {ids.min()} to {ids.max()}. Correct it."
     column.check(np.isin(numbers, ids), rule)
     return feeder.positions(numbers, column.table.source)
 

@@ -26,9 +26,9 @@ def read_table(
 ) -> "Table":
     """Read delimited text or an .xlsx sheet, however it was saved.
 
-    The encoding and delimiter are detected. Titles above the header, empty rows, `#` lines and
-    repeats of the header are skipped, and a row of units below the header joins it. `names` are
-    column names, without units, that the header may hold: they pick the header row and the sheet.
+    The encoding and delimiter are detected. Titles above the header, empty rows, `#` lines, repeats
+    of the header and a last row of totals are skipped, and a row of units below the header joins it.
+    `names` are column names, without units, that the header may hold: they pick its row and the sheet.
 
         table = read_table("loads.csv", ["bus", "p", "time"])
         bus = table.require("bus", "node").integers()
@@ -225,7 +225,12 @@ class Column:
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
-        return numerals.decimal_marks(self.cells) or self.table.decimal_marks
+        if marks := numerals.decimal_marks(self.cells):
+            return marks
+        # Outside a semicolon file, a comma in another column is too little to make 1.234 thousands.
+        if self.table.delimiter != ";" and "," in self.table.decimal_marks and "." in "".join(self.cells):
+            return set()
+        return self.table.decimal_marks
 
     def _number(self, i: int) -> float:
         text, scale = numerals.tidy(self.cells[i]), self.scale
@@ -233,11 +238,13 @@ class Column:
             text, scale = text[:-1].strip(), 0.01
         elif self.unit and text.lower().endswith(self.unit):
             text = text[: -len(self.unit)].strip()
+        elif self.unit.startswith(("cny", "rmb", "yuan")):
+            text = text.strip("¥元 ")
         marks = ".,"
         if numerals.has_two_readings(text):
             if len(self._decimal_marks) == 1:
                 marks = "".join(self._decimal_marks)
-            elif "," in text or self.table.delimiter == ";":
+            elif "," in text or self.table.delimiter == ";" or self.table.decimal_marks == {","}:
                 whole = re.sub("[.,]", "", text)
                 raise self.error(
                     i,
