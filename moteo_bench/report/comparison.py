@@ -106,6 +106,16 @@ def scoring_note(indicator: Indicator, instances: list[Instance]) -> str:
             " A pooled front is the non-dominated set of all runs on that problem, so its scores change when"
             " runs are added."
         )
+    if indicator is HV and any(
+        len(run.front) and run.scores[HV.key] == 0
+        for instance in instances
+        if instance.reference
+        for competitor in instance.competitors
+        for run in instance.finished(competitor)
+    ):
+        note += (
+            " Some feasible runs score 0, as no point of theirs is below that point; IGD tells them apart."
+        )
     if indicator is HV and any(len(instance.objectives) > MAX_EXACT_OBJECTIVES for instance in instances):
         note += f" Beyond {MAX_EXACT_OBJECTIVES} objectives the hypervolume is estimated by sampling."
     return note
@@ -239,6 +249,7 @@ def _finding(instance: Instance, row: Row, baseline: Competitor) -> str:
         first = next(iter(row))
         who = first.name if len(row) == 1 else "every algorithm"
         text = f"On {instance.name}, {who} has a median {what} of {number(medians[first])}."
+        text += " The IGD tables say more." * (indicator is HV and medians[first] == 0)
     phrases = {
         "-": f"{baseline.name} is significantly better than",
         "+": f"{baseline.name} is significantly worse than",

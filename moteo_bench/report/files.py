@@ -1,6 +1,7 @@
 """Writing a report's files into a folder that other processes and the user share."""
 
 import hashlib
+import os
 import re
 import sys
 from collections.abc import Iterator, Sequence
@@ -72,7 +73,6 @@ def one_at_a_time(folder: Path) -> Iterator[None]:
         yield
         return
     import fcntl
-    import os
 
     descriptor = os.open(folder, os.O_RDONLY)
     try:

@@ -65,26 +65,55 @@ def _status(front: Floats, high: Floats) -> str:
     return "" if (front <= high).all(axis=1).any() else " (off scale)"
 
 
-def _pairs(instance: Instance) -> tuple[Figure, Iterator[tuple[Axes, list[int]]]]:
-    """A panel for each pair of objectives, with the reference front behind."""
+def _backdrops(instance: Instance, grid: list[Axes], pairs: list[list[int]]) -> None:
+    """Give each panel the limits, labels and reference front of its pair of objectives."""
     assert instance.reference is not None
-    pairs = [
-        list(pair) for pair in combinations(range(min(len(instance.objectives), MAX_OBJECTIVES_SHOWN)), 2)
-    ]
-    figure, grid = style.panels(len(pairs), height_in=3.2 if len(pairs) == 1 else 2.5)
     low, high = window(instance)
     reference = instance.reference.F
     reference = reference[np.random.default_rng(0).permutation(len(reference))[:MAX_REFERENCE_POINTS]]
     for axes, (i, j) in zip(grid, pairs, strict=True):
-        axes.plot(
-            *reference[:, [i, j]].T, ".", color=REFERENCE_LOOK.colour, markersize=2.5, markeredgewidth=0
-        )
-        axes.set(xlim=(low[i], high[i]), xlabel=style.label(instance.objectives[i], 32))
-        axes.set(ylim=(low[j], high[j]), ylabel=style.label(instance.objectives[j], 32))
+        axes.plot(*reference[:, [i, j]].T, ".", color=REFERENCE_LOOK.colour, markersize=2.5, mew=0)
+        axes.set(xlim=(low[i], high[i]), xlabel=style.label(instance.objectives[i], 24))
+        axes.set(ylim=(low[j], high[j]), ylabel=style.label(instance.objectives[j], 26))
         style.linear_scale(axes, "x")
         style.linear_scale(axes, "y")
+
+
+def _pairs(instance: Instance) -> tuple[Figure, Iterator[tuple[Axes, list[int]]]]:
+    """A panel for each pair of objectives."""
+    shown = range(min(len(instance.objectives), MAX_OBJECTIVES_SHOWN))
+    pairs = [list(pair) for pair in combinations(shown, 2)]
+    figure, grid = style.panels(len(pairs), height_in=3.2 if len(pairs) == 1 else 2.5)
+    _backdrops(instance, grid, pairs)
     style.add_title(figure, instance.name)
     return figure, zip(grid, pairs, strict=True)
+
+
+def _scatter(axes: Axes, front: Floats, pair: list[int], look: style.Look) -> None:
+    if len(front):
+        x, y = front[:, pair].T
+        axes.plot(x, y, look.marker, color=look.colour, fillstyle="none", markersize=3.2, mew=0.6)
+
+
+def _draw_side_by_side(instance: Instance, looks: dict[str, style.Look]) -> Figure:
+    """A panel for each competitor: good fronts of two objectives would hide each other."""
+    fronts = median_fronts(instance)
+    columns = 3 if len(fronts) in (5, 6, 9) else 4
+    figure, grid = style.panels(len(fronts), columns=columns, height_in=2.5 if len(fronts) < 4 else 1.9)
+    _backdrops(instance, grid, [[0, 1]] * len(grid))
+    _, high = window(instance)
+    for i, (axes, (competitor, front)) in enumerate(zip(grid, fronts.items(), strict=True)):
+        _scatter(axes, front, [0, 1], looks[competitor.name])
+        axes.set_title(style.label(competitor.name + _status(front, high), 19), y=1)
+        if i % columns:
+            axes.set_ylabel("")
+            axes.tick_params(labelleft=False)
+        if i < len(grid) - columns:
+            axes.set_xlabel("")
+            axes.tick_params(labelbottom=False)
+    style.add_title(figure, instance.name)
+    style.add_legend(figure, _reference_entry(instance))
+    return figure
 
 
 def _reference_entry(instance: Instance) -> dict[str, style.Look]:
@@ -93,14 +122,13 @@ def _reference_entry(instance: Instance) -> dict[str, style.Look]:
 
 
 def draw_fronts(instance: Instance, looks: dict[str, style.Look]) -> Figure:
+    if len(instance.objectives) == 2:
+        return _draw_side_by_side(instance, looks)
     fronts = median_fronts(instance)
     figure, panels = _pairs(instance)
     for axes, pair in panels:
         for competitor, front in fronts.items():
-            if len(front):
-                look = looks[competitor.name]
-                x, y = front[:, pair].T
-                axes.plot(x, y, look.marker, color=look.colour, fillstyle="none", markersize=3.2, mew=0.6)
+            _scatter(axes, front, pair, looks[competitor.name])
     _, high = window(instance)
     entries = {
         c.name + _status(front, high): style.Look(looks[c.name].colour, looks[c.name].marker, "")

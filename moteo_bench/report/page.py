@@ -25,8 +25,12 @@ def embed(png: Path, caption: str) -> Picture:
     """Read a saved figure for a page. 256 colours make it a third of the size."""
     buffer = io.BytesIO()
     with Image.open(png) as image:
-        image.convert("RGB").quantize(method=Image.Quantize.FASTOCTREE).save(buffer, "png")
-        width, height = image.size
+        small = image.convert("RGB").quantize(method=Image.Quantize.FASTOCTREE)
+    small.putpalette(
+        [255 if value > 250 else value for value in small.getpalette() or []]
+    )  # keep white white
+    small.save(buffer, "png")
+    width, height = small.size
     uri = f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
     return Picture(uri, round(width * 0.6), round(height * 0.6), caption)
 

@@ -12,7 +12,7 @@ from moteo_bench.report import style
 from moteo_bench.statistics import quartiles
 from moteo_bench.study import Competitor, Instance
 
-LOG_FROM_RATIO = 30
+LOG_FROM_RATIO = 10
 
 
 def score_title(instance: Instance, indicator: Indicator) -> str:
@@ -29,6 +29,8 @@ def score_axis(axes: Axes, which: str, title: str, values: Floats, indicator: In
     finite = values[np.isfinite(values)]
     positive = finite[finite > 0]
     wide = len(positive) > 0 and positive.max() > LOG_FROM_RATIO * positive.min()
+    if indicator is HV and not len(positive):
+        axes.set(**{f"{which}lim": (-0.04, 1.0)})
     if indicator is HV or not wide or finite.min() < 0:
         style.linear_scale(axes, which)
     else:

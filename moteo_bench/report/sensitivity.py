@@ -94,7 +94,7 @@ def find_sweeps(study: Study) -> list[Sweep]:
             _shared_words([competitor.name for _, competitor in points.values()]),
             dict(sorted(points.items(), key=lambda item: item[0])),
         )
-        for group, points in groups.items()
+        for group, points in sorted(groups.items(), key=lambda item: str(item[0][0]))
         if len(points) > 1
     ]
 

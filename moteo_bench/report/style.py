@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
-from itertools import count
+from itertools import count, pairwise
 from math import ceil, floor, log10
 from pathlib import Path
 from typing import Any
@@ -150,7 +150,7 @@ def linear_scale(axes: Axes, which: str) -> None:
     """Give the "x" or "y" axis a few ticks, and write large numbers out instead of a factor in a corner."""
     axis = axes.xaxis if which == "x" else axes.yaxis
     large = max(map(abs, axes.get_xlim() if which == "x" else axes.get_ylim())) >= 1e4
-    axis.set_major_locator(MaxNLocator(5 if which == "y" else 4, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
     axis.set_major_formatter(lambda value, _: _tick(value, large=large))
 
 
@@ -199,12 +199,27 @@ def add_legend(figure: Figure, entries: Mapping[str, Look]) -> None:
     figure.set_figheight(figure.get_figheight() + 0.1 + 0.17 * rows * lines)
 
 
+def _thin_ticks(axes: Axes) -> None:
+    """Keep every second or third tick of the x axis if their labels would touch."""
+    low, high = sorted(axes.get_xlim())
+    labels = [each for each in axes.get_xticklabels() if low <= each.get_position()[0] <= high]
+    boxes = [each.get_window_extent().padded(DPI / 50) for each in labels]
+    stride = 1
+    while any(a.overlaps(b) for a, b in pairwise(boxes[::stride])):
+        stride += 1
+    if stride > 1:
+        kept = labels[::stride]
+        axes.set_xticks([each.get_position()[0] for each in kept], [each.get_text() for each in kept])
+
+
 def save(figure: Figure, stem: Path) -> tuple[Path, Path]:
     """Write `stem`.png and `stem`.pdf, and return their paths."""
     png, pdf = (stem.with_name(f"{stem.name}.{suffix}") for suffix in ("png", "pdf"))
     if engine := figure.get_layout_engine():  # once, instead of in an extra drawing for each file
         engine.execute(figure)
         figure.set_layout_engine(None)
+    for axes in figure.axes:
+        _thin_ticks(axes)
     with atomic(png) as scratch:
         figure.savefig(scratch, format="png", dpi=DPI)
     with atomic(pdf) as scratch:

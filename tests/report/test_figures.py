@@ -52,6 +52,15 @@ def test_an_algorithm_keeps_its_look_and_no_two_competitors_share_one():
     assert [look.colour for look in looks.values()].count(looks["nsga3"].colour) == 1
 
 
+def test_saving_thins_tick_labels_that_would_touch(tmp_path):
+    figure, (axes,) = style.panels()
+    axes.set_xticks(range(12), [f"label {i:02}" for i in range(12)])
+    style.save(figure, tmp_path / "figure")
+    assert [label.get_text() for label in axes.get_xticklabels()] == [
+        f"label {i:02}" for i in range(0, 12, 2)
+    ]
+
+
 def test_convergence_and_boxes_show_the_median_with_infeasible_runs_as_the_worst(tmp_path):
     add_values(tmp_path, "sphere", "a", [0, 1e-9, 2, 4], steps=2)
     add_run(tmp_path, "sphere", "a", 9, [[0]], status="infeasible", steps=2)

@@ -87,7 +87,8 @@ def test_latex_compiles_fits_the_page_and_prints_the_names(odd, tmp_path):
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", f"-output-directory={tmp_path}"]
     log = subprocess.run([*command, "tables.tex"], cwd=odd / "tables", capture_output=True, text=True)
     assert log.returncode == 0, log.stdout
-    assert "Overfull \\hbox" not in log.stdout
+    assert "Overfull" not in log.stdout
+    assert "Float too large" not in log.stdout
     text = subprocess.check_output(["pdftotext", tmp_path / "tables.pdf", "-"], encoding="utf-8")
     assert all(part in text for part in ("<b>a", "1&%</b>", "=1+1", "[U+7AD9]"))
     figure = subprocess.check_output(["pdftotext", odd / "figures/fronts_zdt1.pdf", "-"], encoding="utf-8")
