@@ -53,8 +53,8 @@ def test_a_workbook_in_per_unit_with_named_buses(tables, tmp_path):
 def test_one_table_with_the_load_at_the_receiving_end(tables, write):
     buses, branches = tables
     table = branches[branches.closed == 1].merge(buses, left_on="to_bus", right_on="bus")
-    table = table.drop(columns=["closed", "bus"])
-    table.columns = ["Sending bus", "Receiving bus", "R (Ω)", "X (Ω)", "PL (kW)", "QL (kVAr)"]
+    table = table.drop(columns=["closed"])
+    table.columns = ["Sending bus", "Receiving bus", "R (Ω)", "X (Ω)", "Bus", "PL (kW)", "QL (kVAr)"]
     assert_is_ieee33(load_feeder(write("Substation voltage 12.66 kV\n" + table.to_csv(index=False))))
 
 

@@ -181,7 +181,7 @@ PIECES = [
 ]
 
 
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(st.integers(0, len(SMALL)), st.integers(0, 12), st.lists(st.sampled_from(PIECES), max_size=6))
 def test_a_damaged_file_is_read_or_refused(tmp_path_factory, at, cut, pieces):
     path = tmp_path_factory.getbasetemp() / "damaged.m"

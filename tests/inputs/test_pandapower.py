@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
+import pandas as pd
 import pytest
 
 from moteo_bench.problems.errors import InputError
@@ -221,3 +222,19 @@ def test_built_in_feeders_load_without_pandas():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "69 set()"
     with pytest.raises(InputError, match="Did you mean 'ieee33'"):
         load_feeder("ieee3")
+
+
+def test_a_file_of_pandapower_2_is_converted(mixed, write):
+    old = copy.deepcopy(mixed)
+    old.version = old.format_version = "2.13.1"
+    old["bus_geodata"] = pd.DataFrame(
+        {"x": old.bus.index * 1.0, "y": 2.0, "coords": None}, index=old.bus.index
+    )
+    del old.bus["geo"], old.line["geo"]
+    old.load = old.load.drop(columns=old.load.filter(like="const_").columns)
+    old.load[["const_z_percent", "const_i_percent"]] = 0.0
+    old.trafo = old.trafo.drop(columns=["tap_changer_type"]).assign(tap_phase_shifter=False)
+    old.trafo3w = old.trafo3w.drop(columns=["tap_changer_type"])
+    feeder = load_feeder(write(pp.to_json(old), "old.json"))
+    assert feeder.xy[:, 0].tolist() == feeder.bus_ids.tolist()
+    assert_matches(feeder, feeder.power_flow(feeder.p_mw, feeder.q_mvar), mixed)

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandapower as pp
 from pandapower.pypower.idx_brch import BR_B, BR_R, BR_STATUS, BR_X, F_BUS, RATE_A, SHIFT, T_BUS, TAP
 from pandapower.pypower.idx_bus import BASE_KV, BS, BUS_I, BUS_TYPE, GS, NONE, PD, PQ, PV, QD, REF, VA
 from pandapower.pypower.idx_gen import GEN_BUS, GEN_STATUS, PG, QG, VG
 
 from moteo_bench.problems.arrays import Floats
+from moteo_bench.problems.evcs.readers.pandapower_checks import empty_net
 from moteo_bench.problems.evcs.readers.pandapower_network import PLACEHOLDER_MVA
 
 _F_HZ = 50.0  # only carries susceptance to pandapower as capacitance, and back
@@ -31,9 +33,7 @@ class Case:
 
 def case_net(case: Case) -> Any:
     """A net with the same admittance matrix and injections, indexed by the case's bus numbers."""
-    import pandapower as pp
-
-    net = pp.create_empty_network(sn_mva=case.base_mva, f_hz=_F_HZ)
+    net = empty_net(sn_mva=case.base_mva, f_hz=_F_HZ)
     bus, ids = case.bus, case.bus[:, BUS_I].astype(np.int64)
     pp.create_buses(net, len(bus), bus[:, BASE_KV], index=ids, in_service=bus[:, BUS_TYPE] != NONE)
     if case.xy is not None:
@@ -50,8 +50,6 @@ def case_net(case: Case) -> Any:
 
 
 def _add_generators(net: Any, case: Case) -> None:
-    import pandapower as pp
-
     gen = case.gen[case.gen[:, GEN_STATUS] > 0]
     ids = gen[:, GEN_BUS].astype(np.int64)
     bus = case.bus[net.bus.index.get_indexer(ids)]
@@ -66,8 +64,6 @@ def _add_generators(net: Any, case: Case) -> None:
 
 
 def _add_branches(net: Any, case: Case) -> None:
-    import pandapower as pp
-
     branch = case.branch
     a, b = branch[:, F_BUS].astype(np.int64), branch[:, T_BUS].astype(np.int64)
     kv_a, kv_b = (net.bus.vn_kv.loc[end].to_numpy() for end in (a, b))

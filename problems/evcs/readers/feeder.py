@@ -39,8 +39,11 @@ def load_feeder(source: Any) -> Feeder:
         return feeder_from_net(source, name, f"The pandapower net '{name}'")
     net, notes = _read_net(files)
     path = Path(source).expanduser()
-    stem = _BRANCH.sub("", _BUS.sub("", path.stem)).strip(" _-.") if len(files) > 1 else path.stem
-    name = path.resolve().name if path.is_dir() else stem or path.resolve().parent.name
+    stem = path.resolve().stem
+    if len(files) > 1 and path.is_file():
+        stem = _BRANCH.sub("", _BUS.sub("", stem)).strip(" _-.")
+    names = (stem, *reversed(path.resolve().parts[:-1]))
+    name = next((name for name in names if name.lower() not in ("", "feeder")), path.name)
     return feeder_from_net(net, name, str(path), notes)
 
 

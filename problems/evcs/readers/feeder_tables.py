@@ -125,7 +125,7 @@ def _in_titles(unit: str, *tables: Table) -> float | None:
 def _voltages_kv(buses: Table | None, lines: Table, notes: list[str]) -> Floats | float:
     table = buses or lines
     for candidate in dict.fromkeys((table, lines)):
-        if column := candidate.find(*_VN, "", units=KV):
+        if column := candidate.find(*_VN, units=KV) or candidate.find("kv"):
             kv = column.numbers(blank=np.nan)
             column.check(
                 ~(kv <= 0) & ~(kv > 1_200), "is not a line-to-line voltage in this unit. Correct it."
@@ -249,7 +249,8 @@ def _branches(
         column.check(~column.blank | ~is_line, "stands where a number is needed. Write 0 for a switch.")
         values = column.numbers(blank=0.0, minimum=0 if index == BR_R else None)
         branch[:, index] = per_unit(column, values, 1 / z_base)
-    if susceptance := table.find("b", "susceptance", units=_SIEMENS | PU):
+    susceptance = table.find("b", "susceptance", units=_SIEMENS | PU)
+    if susceptance and susceptance.name.lower() != "bus":  # which has the letters of b_us
         branch[:, BR_B] = per_unit(susceptance, susceptance.numbers(blank=0.0), z_base)
     elif capacitance := table.find(
         "c", "capacitance", units={"nf_per_km": 1e-9, "uf_per_km": 1e-6, "nf": 1e-9}

@@ -30,7 +30,7 @@ KM = (
 )
 
 _SYMBOLS = {"%": " percent ", "ω": " ohm ", "μ": "u", "¥": " cny ", "元": " cny ", "千瓦时": " kwh "}
-_OTHER_UNITS = "ohm ohms ohmkm ms kmh wm2 kwm2 c degc deg h min s cnym2 us nf nfkm utc"
+_OTHER_UNITS = "ohm ohms ohmkm ms kmh wm2 kwm2 c degc deg h min s cny m2 cnym2 us nf nfkm utc"
 _UNITS = {*MW, *MVAR, *MVA, *MWH, *KV, *KA, *PU, *KM, *_OTHER_UNITS.split()}
 
 

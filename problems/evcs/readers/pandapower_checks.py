@@ -1,9 +1,11 @@
 """Checks a pandapower net and reduces it to what the study models, with a note for each change."""
 
 import copy
+from functools import cache
 from typing import Any
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
 
 from moteo_bench.problems.errors import InputError
@@ -58,13 +60,21 @@ _KEPT_OPTIONS = (
 )
 
 
+_blank = cache(pp.create_empty_network)
+
+
+def empty_net(**settings: Any) -> Any:
+    """A net without elements. Copying one is ten times as fast as creating it."""
+    net = copy.deepcopy(_blank())
+    net.update(settings)
+    return net
+
+
 def checked_copy(original: Any, source: str) -> tuple[Any, list[str]]:
     """A copy that holds only data, whose `load` table is in-service, balanced, constant-power demand."""
-    import pandapower as pp
-
     if len(original.bus) > MAX_BUSES:
         raise InputError(f"{source} has more than {MAX_BUSES:,} buses, the limit. Keep the part under study.")
-    net = pp.create_empty_network(name=original.name, f_hz=original.f_hz, sn_mva=original.sn_mva)
+    net = empty_net(name=original.name, f_hz=original.f_hz, sn_mva=original.sn_mva)
     net.std_types = copy.deepcopy(original.std_types)
     notes = []
     for name, table in original.items():
@@ -152,8 +162,6 @@ def _out_of_service(net: Any) -> list[str]:
 
 
 def _plain_loads(net: Any) -> list[str]:
-    import pandapower as pp
-
     notes = []
     phased = net.asymmetric_load[net.asymmetric_load.in_service]
     if len(phased) or net.asymmetric_sgen.in_service.any():

@@ -12,10 +12,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
 
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.readers.files import read_bytes, read_text
+from moteo_bench.problems.evcs.readers.pandapower_checks import empty_net
 
 _SETTINGS = ("name", "f_hz", "sn_mva", "sn_kva", "version", "format_version")
 _OBJECT_COLUMNS = ("object", "controller", "recycle", "q_min_characteristic", "q_max_characteristic")
@@ -32,24 +34,22 @@ def read_excel_net(path: Path) -> Any:
 
 
 def _net(path: Path, read: Callable[[Path], dict[str, Any]], writer: str) -> Any:
-    import pandapower as pp
-
     try:
         with warnings.catch_warnings(action="ignore"):
             items = read(path)
             if not isinstance(items.get("bus"), pd.DataFrame):
                 raise ValueError("it has no bus table")
-            net = pp.create_empty_network()
+            net = empty_net()
             for name, value in items.items():
                 if isinstance(value, pd.DataFrame):
-                    if not name.startswith(("_", "res_")) and not name.endswith("std_types"):
+                    if not name.startswith(("_", "res_", "line_geodata")) and not name.endswith("std_types"):
                         net[name] = _without_objects(value)
                 elif name in _SETTINGS or name == "user_pf_options":
                     net[name] = value
             if "format_version" not in items:
                 net.format_version = str(net.version)
             # Controllers are only counted, and the conversion would look inside them.
-            controllers, net["controller"] = net.controller, pp.create_empty_network().controller
+            controllers, net["controller"] = net.controller, empty_net().controller
             pp.convert_format(net, drop_invalid_geodata=True)
             net["controller"] = controllers
             return net
