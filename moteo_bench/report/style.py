@@ -172,7 +172,7 @@ def log_scale(axes: Axes, which: str, *, zero_below: float | None = None) -> Non
         axis.set_major_locator(LogLocator(subs=subs, numticks=5 if which == "x" else 7))
     else:
         top = floor(log10(max(axis.get_data_interval())))
-        bottom = max(floor(log10(zero_below)), -300)
+        bottom = max(floor(log10(zero_below)), -200)  # any lower, and matplotlib loses the limits
         stride = max(1, ceil((top - bottom) / 3))
         set_scale("symlog", linthresh=10.0**bottom, linscale=stride * 0.7)
         axis.set_major_locator(FixedLocator([0, *(10.0**power for power in range(top, bottom - 1, -stride))]))

@@ -91,7 +91,9 @@ def test_latex_compiles_fits_the_page_and_prints_the_names(odd, tmp_path):
     assert "Float too large" not in log.stdout
     text = subprocess.check_output(["pdftotext", tmp_path / "tables.pdf", "-"], encoding="utf-8")
     assert all(part in text for part in ("<b>a", "1&%</b>", "=1+1", "[U+7AD9]"))
-    figure = subprocess.check_output(["pdftotext", odd / "figures/fronts_zdt1.pdf", "-"], encoding="utf-8")
+    figure = subprocess.check_output(
+        ["pdftotext", odd / "figures/attainment_zdt1.pdf", "-"], encoding="utf-8"
+    )
     assert all(part in figure for part in (*ODD[:3], "Cost ($ or $)"))
 
 
