@@ -97,6 +97,8 @@ class ArrayAlgorithm(Algorithm):
     def _next_points(self) -> Floats:
         X = self._propose() if self.is_initialized else self._first_points()
         self._n_proposed = len(X)
+        if len(X) == 0:  # nothing new is left to try
+            self.termination.terminate()
         if isinstance(self.termination, MaximumFunctionCallTermination):
             left = (self.termination.n_max_evals or np.inf) - self.evaluator.n_eval
             if 1 <= left < len(X):
@@ -112,12 +114,14 @@ class ArrayAlgorithm(Algorithm):
         if not self.is_initialized:
             self._initialize()
         X = self._next_points()
-        outputs = self.problem.evaluate(
-            X, return_values_of=["F", "G", "H"], return_as_dictionary=True, algorithm=self
-        )
-        evaluator.n_eval += len(X)
-        self.off = new = Solutions.of(X, outputs)
-        self._take(new)
+        if len(X):
+            wanted = ["F", "G", "H"]
+            outputs = self.problem.evaluate(
+                X, return_values_of=wanted, return_as_dictionary=True, algorithm=self
+            )
+            evaluator.n_eval += len(X)
+            self.off = new = Solutions.of(X, outputs)
+            self._take(new)
         self.is_initialized = True
         self._post_advance()
         if not self.has_next():
@@ -135,7 +139,8 @@ class ArrayAlgorithm(Algorithm):
         return Population.new(X=self._next_points())
 
     def _advance(self, infills: Population = None, **kwargs: Any) -> None:
-        self._take(Solutions.from_population(infills))
+        if len(infills):
+            self._take(Solutions.from_population(infills))
 
     _initialize_infill = _infill
     _initialize_advance = _advance

@@ -4,3 +4,4 @@ defaults:
   - problem: evcs33
 
 plan: null
+storage: null  # with dispatch=free: the plan's storage.csv

@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import os
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import fields
@@ -176,6 +177,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except PermissionError as error:
         print(f"moteo-bench: no access to {error.filename}. Is it open in another program?", file=sys.stderr)
         return 2
+    except BrokenPipeError:  # the output went to a command such as `head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except KeyboardInterrupt:
         print("moteo-bench: stopped. Finished runs are kept, and the same command resumes.", file=sys.stderr)
         return 130

@@ -1,6 +1,6 @@
 """Batch AC power flow of radial networks: a backward/forward sweep, vectorised over cases."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -8,12 +8,24 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components, depth_first_order
 
 from moteo_bench.problems.arrays import Complexes, Floats, Ints
+from moteo_bench.problems.evcs.lanes import (
+    LANES,
+    greater,
+    largest,
+    lesser,
+    magnitude,
+    put,
+    root,
+    row,
+    smallest,
+    total,
+)
 from moteo_bench.problems.evcs.network import Flow, Network
 
-LANES = 32  # cases solved side by side: wide enough for SIMD, and a small feeder stays in cache
-TOLERANCE_PU = 1e-7  # last voltage step; the error left is about a tenth of it
+# Limits on the last sweep's change of any voltage. The error left is about a tenth of that change
+# when the sweep converges quickly, but a multiple of it near voltage collapse.
+QUICK_SWEEPS, QUICK_STEP_PU, SLOW_STEP_PU = 7, 1e-6, 1e-8
 MAX_SWEEPS = 200
-_FAST = {"contract", "reassoc", "nsz", "arcp"}  # NaN and inf keep their meaning
 
 
 class Tree(NamedTuple):
@@ -53,9 +65,9 @@ def _tree(network: Network) -> Tree:
     n, n_slack = network.n_nodes, len(network.slack_node)
     order, above = depth_first_order(_graph(network), n, directed=False)
     order = np.concatenate([network.slack_node, order[1:][above[order[1:]] != n]])
-    row = np.argsort(order)
-    parent = np.concatenate([np.arange(n_slack), row[above[order[n_slack:]]]]).astype(np.int64)
-    a, b = row[network.from_node], row[network.to_node]
+    place = np.argsort(order)
+    parent = np.concatenate([np.arange(n_slack), place[above[order[n_slack:]]]]).astype(np.int64)
+    a, b = place[network.from_node], place[network.to_node]
     child, downhill = np.maximum(a, b), a < b
 
     # In a tree a phase shift turns everything below it alike, so only the ratio matters.
@@ -78,7 +90,7 @@ def _tree(network: Network) -> Tree:
     z = network.z / scale[b] ** 2
     return Tree(
         parent=parent,
-        row_of_bus=row[network.node_of_bus],
+        row_of_bus=place[network.node_of_bus],
         v_slack=np.array(network.slack_vm_pu, dtype=np.float64),
         z=by_row(z, z),
         y=y_branches + network.y_shunt[order] * scale**2,
@@ -104,81 +116,138 @@ class RadialSweep:
         _solve_cases(self.tree, p_mw, q_mvar, vm_pu, loss_mw, loading)
         return Flow(vm_pu, loss_mw, ~np.isnan(loss_mw), loading)
 
+    def by_day(self, values: Floats) -> Floats:
+        """Powers of shape (days, 24, buses) in the layout of `summarise_days`: (days, nodes, 24)."""
+        laid_out = np.zeros((len(values), len(self.tree.parent), LANES))
+        np.add.at(laid_out, (slice(None), self.tree.row_of_bus), values.transpose(0, 2, 1))
+        return laid_out
 
-# Rows of the work array, each of shape (nodes, LANES).
+
+# The work array has shape (nodes, these rows, LANES). The lanes are cases, solved side by side.
 _P, _Q, _VR, _VI, _JR, _JI, _VM = range(7)
+_STEP, _LOSS, _LOADING = range(3)  # rows of the array of totals
 
 
-@njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")
-def _solve_lanes(tree: Tree, work: Floats, loss: Floats, loading: Floats) -> None:
-    """Sweep from the voltages in `work` until every lane has settled. The others get a NaN loss."""
-    n, n_slack = len(tree.parent), len(tree.v_slack)
-    p, q, vr, vi, jr, ji, vm = work[_P], work[_Q], work[_VR], work[_VI], work[_JR], work[_JI], work[_VM]
-    step = np.empty(LANES)
-    for _ in range(MAX_SWEEPS):
-        for i in range(n_slack, n):  # load currents: conj(S / V) + y V
-            g, b = tree.y[i].real, tree.y[i].imag
-            for k in range(LANES):
-                inverse = 1.0 / (vr[i, k] ** 2 + vi[i, k] ** 2)
-                yr, yi = p[i, k] * inverse + g, b - q[i, k] * inverse
-                jr[i, k] = yr * vr[i, k] - yi * vi[i, k]
-                ji[i, k] = yr * vi[i, k] + yi * vr[i, k]
-        for i in range(n - 1, n_slack - 1, -1):
-            up = tree.parent[i]
-            for k in range(LANES):
-                jr[up, k] += jr[i, k]
-                ji[up, k] += ji[i, k]
-        step[:] = 0.0
-        for i in range(n_slack, n):
-            up, r, x = tree.parent[i], tree.z[i].real, tree.z[i].imag
-            for k in range(LANES):
-                real = vr[up, k] - r * jr[i, k] + x * ji[i, k]
-                imag = vi[up, k] - r * ji[i, k] - x * jr[i, k]
-                step[k] += (real - vr[i, k]) ** 2 + (imag - vi[i, k]) ** 2
-                vr[i, k], vi[i, k] = real, imag
-        if not (step > TOLERANCE_PU**2).any():
+@njit(cache=True, nogil=True, inline="always")
+def _draw_current(work: Floats, i: int, y: complex, vr: Any, vi: Any) -> None:
+    """Set node i's voltage, and the current that its load and shunt then draw: conj(S / V) + y V."""
+    inverse = 1.0 / (vr * vr + vi * vi)
+    g, b = row(work, (i, _P)) * inverse + y.real, y.imag - row(work, (i, _Q)) * inverse
+    put(work, (i, _VR), vr)
+    put(work, (i, _VI), vi)
+    put(work, (i, _JR), g * vr - b * vi)
+    put(work, (i, _JI), g * vi + b * vr)
+
+
+@njit(cache=True, nogil=True, _nrt=False)  # it allocates nothing, so it need not count references
+def _solve_lanes(tree: Tree, work: Floats, totals: Floats) -> None:
+    """Sweep from a flat start until every lane has settled. A lane that does not gets NaN results."""
+    parent, y, z, n_slack = tree.parent, tree.y, tree.z, len(tree.v_slack)
+    for i in range(len(parent)):
+        put(work, (i, _VR), tree.v_slack[i] if i < n_slack else work[parent[i], _VR, 0])
+        put(work, (i, _VI), 0.0)
+        _draw_current(work, i, y[i], row(work, (i, _VR)), row(work, (i, _VI)))
+    put(totals, _STEP, np.inf)
+    for sweep in range(MAX_SWEEPS + 1):
+        for i in range(len(parent) - 1, n_slack - 1, -1):  # backward: branch currents
+            put(work, (parent[i], _JR), row(work, (parent[i], _JR)) + row(work, (i, _JR)))
+            put(work, (parent[i], _JI), row(work, (parent[i], _JI)) + row(work, (i, _JI)))
+        limit = (QUICK_STEP_PU if sweep <= QUICK_SWEEPS else SLOW_STEP_PU) ** 2
+        if sweep == MAX_SWEEPS or largest(greater(row(totals, _STEP), 0.0)) <= limit:  # NaN counts as 0
             break
-    loss[:] = 0.0
-    loading[:] = 0.0
-    for i in range(n):
-        r, g, scale = tree.z[i].real, tree.g_loss[i], tree.scale[i]
-        for k in range(LANES):
-            square = vr[i, k] ** 2 + vi[i, k] ** 2
-            vm[i, k] = scale * np.sqrt(square)
-            loss[k] += g * square + r * (jr[i, k] ** 2 + ji[i, k] ** 2)
+        put(totals, _STEP, 0.0)
+        for i in range(n_slack, len(parent)):  # forward: voltage drops
+            jr, ji, r, x = row(work, (i, _JR)), row(work, (i, _JI)), z[i].real, z[i].imag
+            vr = row(work, (parent[i], _VR)) - r * jr + x * ji
+            vi = row(work, (parent[i], _VI)) - r * ji - x * jr
+            dr, di = vr - row(work, (i, _VR)), vi - row(work, (i, _VI))
+            put(totals, _STEP, greater(row(totals, _STEP), dr * dr + di * di))
+            _draw_current(work, i, y[i], vr, vi)
+    _measure(tree, work, totals, limit)
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _current_squared(work: Floats, i: int, y: complex, end: int) -> Any:
+    """|J + y V|², with the series current of row i and the voltage of row `end`."""
+    vr, vi = row(work, (end, _VR)), row(work, (end, _VI))
+    real, imag = (
+        row(work, (i, _JR)) + y.real * vr - y.imag * vi,
+        row(work, (i, _JI)) + y.real * vi + y.imag * vr,
+    )
+    return real * real + imag * imag
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _measure(tree: Tree, work: Floats, totals: Floats, limit: float) -> None:
+    put(totals, _LOSS, 0.0)
+    put(totals, _LOADING, 0.0)
+    for i in range(len(tree.parent)):
+        vr, vi, jr, ji = row(work, (i, _VR)), row(work, (i, _VI)), row(work, (i, _JR)), row(work, (i, _JI))
+        square = vr * vr + vi * vi
+        put(work, (i, _VM), tree.scale[i] * root(square))
+        put(
+            totals, _LOSS, row(totals, _LOSS) + tree.g_loss[i] * square + tree.z[i].real * (jr * jr + ji * ji)
+        )
         if tree.per_rating_up[i] > 0 or tree.per_rating_down[i] > 0:
-            up = tree.parent[i]
-            for k in range(LANES):
-                series = complex(jr[i, k], ji[i, k])
-                top = series + tree.y_up[i] * complex(vr[up, k], vi[up, k])
-                end = series - tree.y_down[i] * complex(vr[i, k], vi[i, k])
-                loading[k] = max(
-                    loading[k],
-                    (top.real**2 + top.imag**2) * tree.per_rating_up[i],
-                    (end.real**2 + end.imag**2) * tree.per_rating_down[i],
-                )
+            up = _current_squared(work, i, tree.y_up[i], tree.parent[i]) * tree.per_rating_up[i]
+            down = _current_squared(work, i, -tree.y_down[i], i) * tree.per_rating_down[i]
+            put(totals, _LOADING, greater(row(totals, _LOADING), greater(up, down)))
+    put(totals, _LOADING, root(row(totals, _LOADING)))
     for k in range(LANES):
-        loading[k] = np.sqrt(loading[k])
-        if not step[k] <= TOLERANCE_PU**2:
-            loss[k] = loading[k] = np.nan
-            vm[:, k] = np.nan
+        if not (totals[_STEP, k] <= limit and np.isfinite(totals[_LOSS, k])):
+            totals[_LOSS, k] = totals[_LOADING, k] = np.nan
+            for i in range(len(work)):
+                work[i, _VM, k] = np.nan
 
 
 @njit(cache=True, nogil=True)
 def _solve_cases(tree: Tree, p: Floats, q: Floats, vm: Floats, loss: Floats, loading: Floats) -> None:
-    work = np.zeros((7, len(tree.parent), LANES))
-    lane_loss, lane_loading = np.empty(LANES), np.empty(LANES)
+    work, totals = np.empty((len(tree.parent), 7, LANES)), np.empty((3, LANES))
     for first in range(0, len(p), LANES):
         width = min(LANES, len(p) - first)
-        work[:] = 0.0
-        for i in range(len(tree.parent)):
-            work[_VR, i] = tree.v_slack[i] if i < len(tree.v_slack) else work[_VR, tree.parent[i], 0]
+        for i in range(len(work)):
+            put(work, (i, _P), 0.0)
+            put(work, (i, _Q), 0.0)
         for bus, i in enumerate(tree.row_of_bus):
             for k in range(width):
-                work[_P, i, k] += p[first + k, bus]
-                work[_Q, i, k] += q[first + k, bus]
-        _solve_lanes(tree, work, lane_loss, lane_loading)
+                work[i, _P, k] += p[first + k, bus]
+                work[i, _Q, k] += q[first + k, bus]
+        _solve_lanes(tree, work, totals)
         for k in range(width):
-            loss[first + k], loading[first + k] = lane_loss[k], lane_loading[k]
-            for bus, i in enumerate(tree.row_of_bus):
-                vm[first + k, bus] = work[_VM, i, k]
+            loss[first + k], loading[first + k] = totals[_LOSS, k], totals[_LOADING, k]
+        for bus, i in enumerate(tree.row_of_bus):
+            for k in range(width):
+                vm[first + k, bus] = work[i, _VM, k]
+
+
+@njit(cache=True, nogil=True)
+def summarise_days(tree: Tree, p: Floats, q: Floats, bus: Ints, added_mw: Floats) -> Floats:
+    """Solve each plan's days and return the five figures of `grid.DaySummary`, as (5, plans, days).
+
+    `p` and `q` come from `RadialSweep.by_day`. A plan adds `added_mw` (plans, stations, days, 24)
+    at its buses `bus` (plans, stations). A day with an hour that did not converge has a NaN loss.
+    """
+    summary = np.empty((5, len(bus), len(p)))
+    work, totals = np.empty((len(tree.parent), 7, LANES)), np.empty((3, LANES))
+    for day in range(len(p)):
+        for plan in range(len(bus)):
+            for i in range(len(work)):
+                put(work, (i, _P), row(p, (day, i)))
+                put(work, (i, _Q), row(q, (day, i)))
+            for s in range(bus.shape[1]):
+                i = tree.row_of_bus[bus[plan, s]]
+                put(work, (i, _P), row(work, (i, _P)) + row(added_mw, (plan, s, day)))
+            _solve_lanes(tree, work, totals)
+            low = high = row(work, (tree.row_of_bus[0], _VM))
+            spread = magnitude(0.0)
+            for i in tree.row_of_bus:
+                vm = row(work, (i, _VM))
+                low, high, spread = (
+                    lesser(low, vm),
+                    greater(high, vm),
+                    spread + magnitude(vm - total(vm) * (1 / LANES)),
+                )
+            summary[0, plan, day], summary[1, plan, day] = total(row(totals, _LOSS)), total(spread) / LANES
+            summary[2, plan, day], summary[3, plan, day] = smallest(low), largest(high)
+            summary[4, plan, day] = largest(row(totals, _LOADING))
+    return summary

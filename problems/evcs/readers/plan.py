@@ -1,6 +1,7 @@
 """A plan as a table: one row a station."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.readers.headers import BUS, MW, MWH, key
-from moteo_bench.problems.evcs.readers.table import read_table
+from moteo_bench.problems.evcs.readers.table import label, read_table
 
 MAX_STATIONS = 10_000
 _CHARGERS = (
@@ -44,3 +45,21 @@ def read_plan(path: str | Path) -> tuple[Ints, Ints, Floats, Floats]:
         if re.search("^ess|bess|batt|storage|储能|[km]wh$", key(name)):
             raise InputError(f"{table.source}, column '{name}': not understood. Name it bess_mwh or bess_mw.")
     return bus, chargers, np.zeros(len(bus)), np.zeros(len(bus))
+
+
+def read_schedule(path: str | Path, buses: Ints, scenarios: Sequence[str]) -> Floats:
+    """A storage.csv as hourly battery powers of shape (stations, days, 24). It must give every one."""
+    table = read_table(path, ("scenario", "hour", *BUS, "p"))
+    station, day, hour = table.require(*BUS), table.require("scenario"), table.require("hour")
+    names = [label(name) for name in scenarios]
+    station.check(np.isin(station.integers(), buses), "is not a bus of the plan. Correct it.")
+    day.check(np.isin(day.labels(), names), f"is not a typical day. Use {', '.join(names)}.")
+    hour.check(np.isin(hour.integers(), range(24)), "is not an hour from 0 to 23. Correct it.")
+    i = [buses.tolist().index(bus) for bus in station.integers()]
+    j = [names.index(name) for name in day.labels()]
+    hour.check_unique(zip(i, j, hour.integers(), strict=True), "Give each hour of a battery's day once.")
+    schedule = np.full((len(buses), len(names), 24), np.nan)
+    schedule[i, j, hour.integers()] = table.require("p", units=MW).numbers()
+    for s, d, h in np.argwhere(np.isnan(schedule))[:1]:
+        raise InputError(f"{table.source} has no row for bus {buses[s]}, {scenarios[d]}, hour {h}. Add it.")
+    return schedule

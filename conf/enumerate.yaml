@@ -1,0 +1,4 @@
+defaults:
+  - common
+  - _self_
+  - problem: evcs33_exact

@@ -1,0 +1,62 @@
+"""Picking one plan from a front."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from pymoo.decomposition.asf import ASF
+
+from moteo_bench.problems.arrays import Floats
+from moteo_bench.problems.errors import InputError, unknown
+from moteo_bench.problems.parameters import Range
+
+
+@dataclass(frozen=True, eq=False)
+class Preference:
+    objectives: Sequence[str]
+    weights: Floats
+    budget_cny: float | None = None
+
+    def describe(self) -> str:
+        if np.ptp(self.weights) == 0:
+            rule = "the compromise that gives all objectives equal weight"
+        else:
+            pairs = zip(self.objectives, self.weights, strict=True)
+            rule = f"the best under your weights ({', '.join(f'{n} {w:g}' for n, w in pairs)})"
+        return rule + (
+            "" if self.budget_cny is None else f", among plans within {self.budget_cny:,.0f} CNY a year"
+        )
+
+
+def read_preference(objectives: Sequence[str], weights: object, budget_cny: float | None) -> Preference:
+    """`weights` is None, a list in the order of `objectives`, or a mapping in which a name left out has 0."""
+    if isinstance(weights, Mapping):
+        for name in weights.keys() - set(objectives):
+            raise unknown("objective in weights", name, objectives)
+        weights = [weights.get(name, 0) for name in objectives]
+    weights = [1] * len(objectives) if weights is None else weights
+    if not isinstance(weights, list) or len(weights) != len(objectives):
+        raise InputError(
+            f"weights must list one number for each of {', '.join(objectives)}; got {weights!r}."
+        )
+    for weight in weights:
+        Range("importance").check("Each of weights", weight)
+    if not any(weights):
+        raise InputError("At least one of weights must be above 0.")
+    if budget_cny is not None:
+        Range("cap", "CNY a year", positive=True).check("budget_cny", budget_cny)
+    return Preference(objectives, np.array(weights, dtype=float), budget_cny)
+
+
+def compromise(F: Floats, weights: Floats | float = 1.0, allowed: np.ndarray | bool = True) -> int:
+    """The row whose worst weighted shortfall from the ideal is least, with objectives scaled to the front.
+
+    This is pymoo's achievement scalarising function. A small share of the sum breaks its ties.
+
+    >>> compromise(np.array([[0.0, 9.0], [4.0, 4.0], [9.0, 0.0]]))
+    1
+    """
+    shortfall = (F - F.min(axis=0)) / np.maximum(np.ptp(F, axis=0), 1e-300)
+    share = np.broadcast_to(weights / np.max(weights), F.shape[1])
+    worst = ASF().do(shortfall, 1 / np.maximum(share, 1e-12)).ravel()
+    return int(np.where(allowed, worst + 1e-9 * shortfall.sum(axis=1), np.inf).argmin())

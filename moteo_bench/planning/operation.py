@@ -1,0 +1,89 @@
+"""One plan, hour by hour over the typical days."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from moteo_bench.problems.arrays import Floats, Ints
+from moteo_bench.problems.evcs import EVCSProblem, Plan
+from moteo_bench.problems.evcs.grid import at_buses
+from moteo_bench.problems.evcs.limits import Limit
+from moteo_bench.problems.evcs.model import Assessment, Model
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    """Station arrays have shape (stations, days, 24), and bus arrays (days, 24, buses)."""
+
+    model: Model
+    assessment: Assessment  # of this one plan
+    plan: Plan  # in order of bus number
+    bus: Ints  # each station's position among the feeder's buses
+    ev_mw: Floats
+    bess_mw: Floats
+    soc: Floats
+    p_mw: Floats
+    q_mvar: Floats
+    vm_pu: Floats
+    loss_mw: Floats  # (days, 24)
+    vm_without_pu: Floats  # with no stations
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.assessment.days.converged.all())
+
+    @property
+    def broken(self) -> list[Limit]:
+        return [limit for limit in self.assessment.limits if limit.g[0] > 0]
+
+    def objective(self, name: str) -> float:
+        """NaN where the value would rest on a power flow that has no solution."""
+        return float(self.assessment.objectives[name][0]) if self.converged or name == "user_time" else np.nan
+
+    @property
+    def costs(self) -> dict[str, float]:
+        parts = {name: float(values[0]) for name, values in self.assessment.costs.items()}
+        return parts if self.converged else parts | {"loss_change_cny": np.nan}
+
+    def bus_table(self) -> pd.DataFrame:
+        n = self.p_mw.shape[2]
+        columns = {"p_mw": self.p_mw, "q_mvar": self.q_mvar, "ev_mw": at_buses(self.ev_mw, self.bus, n)}
+        columns |= {"bess_mw": at_buses(self.bess_mw, self.bus, n), "vm_pu": self.vm_pu}
+        return self.hourly_table(self.model.case.feeder.bus_ids, columns)
+
+    def storage_table(self) -> pd.DataFrame:
+        columns = {"p_mw": self.bess_mw.transpose(1, 2, 0), "soc": self.soc.transpose(1, 2, 0)}
+        return self.hourly_table(self.plan.bus, columns)
+
+    def hourly_table(self, ids: Ints, columns: dict[str, Floats], name: str = "bus") -> pd.DataFrame:
+        """Arrays of shape (days, 24, ids) as a long table."""
+        index = pd.MultiIndex.from_product(
+            [self.model.typical.names, range(24), ids], names=["scenario", "hour", name]
+        )
+        return pd.DataFrame({key: values.ravel() for key, values in columns.items()}, index).reset_index()
+
+
+def operate(problem: EVCSProblem, plan: Plan) -> Operation:
+    model, feeder, found = problem.model, problem.feeder, problem.assess(plan)
+    built, bess_mw = found.plans, found.schedule_mw[0]
+    bus = model.case.sites.bus[built.site[0]]
+    ev_mw = np.broadcast_to(found.service.load_mw[0, :, None], bess_mw.shape)
+    base_mw, q_mvar = model.case.demand(model.typical)
+    n = len(feeder.bus_ids)
+    p_mw = base_mw + at_buses(ev_mw + bess_mw, bus, n)
+    flow, without = (feeder.power_flow(p.reshape(-1, n), q_mvar.reshape(-1, n)) for p in (p_mw, base_mw))
+    return Operation(
+        model=model,
+        assessment=found,
+        plan=Plan(feeder.bus_ids[bus], built.chargers[0], built.bess_mwh[0], built.bess_mw[0]),
+        bus=bus,
+        ev_mw=ev_mw,
+        bess_mw=bess_mw,
+        soc=model.batteries.state_of_charge(bess_mw, built.bess_mwh[0]),
+        p_mw=p_mw,
+        q_mvar=q_mvar,
+        vm_pu=flow.vm_pu.reshape(p_mw.shape),
+        loss_mw=flow.loss_mw.reshape(-1, 24),
+        vm_without_pu=without.vm_pu.reshape(p_mw.shape),
+    )

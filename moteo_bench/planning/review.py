@@ -1,0 +1,88 @@
+"""Everything that is found out about one plan, and the files that hold it."""
+
+import json
+import math
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+
+from moteo_bench.planning.crosscheck import CrossCheck, cross_check, export
+from moteo_bench.planning.operation import Operation, operate
+from moteo_bench.planning.stress import Stress, stress_test
+from moteo_bench.problems.evcs import EVCSProblem, Plan
+from moteo_bench.problems.evcs.settings import OBJECTIVES
+from moteo_bench.report.files import write_text
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """Where a recommended plan came from."""
+
+    front: pd.DataFrame  # the table of pareto.csv
+    how: str  # a sentence on the search and the choice
+
+
+@dataclass(frozen=True, eq=False)
+class Review:
+    operation: Operation
+    check: CrossCheck
+    stress: Stress
+    net: Any
+    profiles: pd.DataFrame
+    search: Search | None
+
+    def summary(self) -> dict[str, Any]:
+        operation, model = self.operation, self.operation.model
+        without = model.without_stations
+        return {
+            **{column: operation.objective(name) for name, (column, _) in OBJECTIVES.items()},
+            "ev_energy_mwh": float(operation.assessment.service.load_mw.sum()),
+            "feasible": not operation.broken,
+            "violations": [f"{limit.name}: {limit.describe()}" for limit in operation.broken],
+            **operation.costs,
+            "min_vm_pu": float(operation.vm_pu.min()),
+            "max_vm_pu": float(operation.vm_pu.max()),
+            "without_stations": {
+                "loss_mwh": float(model.over_days(without.loss_mwh)[0]),
+                "voltage_fluctuation_pu": float(model.over_days(without.fluctuation_pu)[0]),
+                "min_vm_pu": float(operation.vm_without_pu.min()),
+                "max_vm_pu": float(operation.vm_without_pu.max()),
+            },
+            "pandapower": asdict(self.check),
+            "unseen_days": {k: v for k, v in vars(self.stress).items() if not isinstance(v, np.ndarray)},
+            "sizes": asdict(model.sizes),
+            "notes": list(model.case.notes),
+        }
+
+    def write(self, out: Path) -> None:
+        tables = {
+            "buses": self.operation.bus_table(),
+            "storage": self.operation.storage_table(),
+            "profiles": self.profiles,
+        }
+        if self.search:
+            tables |= {"plan": self.operation.plan.to_frame(), "pareto": self.search.front}
+        for name, table in tables.items():
+            write_text(out / f"{name}.csv", table.to_csv(index=False, lineterminator="\n"))
+        write_text(out / "network.json", pp.to_json(self.net))
+        write_text(
+            out / "summary.json", json.dumps(_without_nan(self.summary()), indent=2, allow_nan=False) + "\n"
+        )
+
+
+def review(problem: EVCSProblem, plan: Plan, search: Search | None = None) -> Review:
+    operation = operate(problem, plan)
+    net, profiles = export(operation)
+    return Review(
+        operation, cross_check(operation, net, profiles), stress_test(operation), net, profiles, search
+    )
+
+
+def _without_nan(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_nan(item) for key, item in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value

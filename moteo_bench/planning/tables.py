@@ -1,0 +1,171 @@
+"""The planner's tables and sentences, for the page and the terminal."""
+
+from dataclasses import fields
+
+import numpy as np
+
+from moteo_bench.planning.review import Review
+from moteo_bench.problems.evcs.limits import Limit
+from moteo_bench.problems.evcs.model import Model
+from moteo_bench.problems.evcs.weather_settings import WeatherSettings
+from moteo_bench.report.table import Cell, Table
+
+_SOURCES = {"paper": "Liu et al. (2025)", "cited": "cited", "assumed": "assumed"}
+_BINDS_WITHIN = 0.05  # of a limit's scale: 5% of its value, or 0.005 p.u. of voltage
+
+
+def stations(review: Review) -> Table:
+    operation = review.operation
+    model, plan, service = operation.model, operation.plan, operation.assessment.service
+    charges = np.bincount(service.station_of_origin[0], model.queues.count, len(plan))
+    node = model.case.sites.node[operation.assessment.plans.site[0]]
+    columns: dict[str, list[Cell]] = {"Bus": [str(bus) for bus in plan.bus]}
+    if model.settings.roads:
+        columns["Road node"] = [model.case.roads.node_ids[i] for i in node]
+    columns |= {
+        f"Chargers of {model.settings.charger_kw:g} kW": plan.chargers.tolist(),
+        "Battery (MWh)": [f"{x:.4g}" for x in plan.bess_mwh],
+        "Battery (MW)": [f"{x:.4g}" for x in plan.bess_mw],
+        "Charges a day": [f"{x:.1f}" for x in charges / model.arrivals.n_days],
+        "Mean wait (min)": [f"{x:.1f}" for x in 60 * service.wait_h[0] / np.maximum(charges, 1)],
+    }
+    return Table("stations", "What to build where", list(columns), list(zip(*columns.values(), strict=True)))
+
+
+def comparison(review: Review) -> Table:
+    summary = review.summary()
+    before = summary["without_stations"]
+    rows: list[list[Cell]] = [["Energy for vehicles (MWh a day)", 0, summary["ev_energy_mwh"], ""]]
+    for key, title in (
+        ("loss_mwh", "Network loss (MWh a day)"),
+        ("voltage_fluctuation_pu", "Voltage fluctuation (p.u.)"),
+        ("min_vm_pu", "Lowest voltage (p.u.)"),
+        ("max_vm_pu", "Highest voltage (p.u.)"),
+    ):
+        known = before[key] > 0 and np.isfinite(summary[key])
+        rows.append(
+            [title, before[key], summary[key], f"{summary[key] / before[key] - 1:+.1%}" if known else ""]
+        )
+    note = (
+        "Voltage in p.u. is a share of the nominal voltage. Fluctuation is each bus's mean distance from "
+        "its own daily mean voltage, summed over the buses; lower is steadier."
+    )
+    return Table(
+        "comparison",
+        "Against the feeder with no stations",
+        ["", "No stations", "This plan", "Change"],
+        rows,
+        [note],
+    )
+
+
+def _state(limit: Limit) -> str:
+    return "BROKEN" if limit.g[0] > 0 else "binds" if limit.g[0] > -_BINDS_WITHIN else "has room"
+
+
+def limits(review: Review) -> Table:
+    rated = np.isfinite(review.operation.model.case.feeder.network.max_i_from).any()
+    rows = [
+        [
+            each.subject,
+            f"{each.value[0]:.4g} {each.unit}",
+            f"{'≥' if each.is_minimum else '≤'} {each.bound:.4g} {each.unit}",
+            _state(each),
+        ]
+        for each in review.operation.assessment.limits
+        if each.g[0] > 0 or not (each.name == "convergence" or (each.name == "loading" and not rated))
+    ]
+    notes = [
+        "A limit binds if the plan is within 5% of it, or within 0.005 p.u. for a voltage. "
+        "The spacing rule keeps stations from crowding each other or standing alone. "
+        "The chargers must be able to deliver the demand of the busiest simulated day."
+    ]
+    if not rated:
+        notes.append("The feeder gives no line or transformer ratings, so overloads are not checked.")
+    return Table("limits", "Limits on the typical days", ["", "This plan", "Limit", "State"], rows, notes)
+
+
+def risk(review: Review) -> Table:
+    stress = review.stress
+    low, high = stress.voltage_violation_interval
+    rows = [
+        [
+            "Days with a voltage outside its limits",
+            f"{stress.voltage_violation_chance:.1%} (95% interval {low:.1%} to {high:.1%})",
+        ],
+        ["The same with no stations", f"{stress.voltage_violation_chance_without_stations:.1%}"],
+        ["Worst bus, and its worst voltage", f"bus {stress.worst_bus}, {stress.worst_vm_pu:.4f} p.u."],
+        ["Drivers who have to wait", f"{stress.waiting_share:.1%}"],
+        ["95th-percentile wait", f"{stress.wait_p95_min:.1f} minutes"],
+    ]
+    if np.isfinite(review.operation.model.case.feeder.network.max_i_from).any():
+        rows.insert(3, ["Days with an overloaded line or transformer", f"{stress.overload_chance:.1%}"])
+    return Table("risk", f"On {stress.days:,} unseen days", ["", "Result"], rows)
+
+
+def sizes(model: Model) -> Table:
+    """The keys that depend on size, and where each value came from."""
+    about = {entry.name: entry.metadata.get("range") for entry in fields(model.settings)}
+    rows: list[list[Cell]] = [
+        [
+            about[key].meaning,
+            f"{value:g} {about[key].unit}",
+            "derived" if getattr(model.settings, key) is None else "set",
+            f"problem.{key}",
+        ]
+        for key, value in vars(model.sizes).items()
+    ]
+    note = "A derived value follows from the feeder's load and headroom and from the roads. Replace it with your own figure."
+    return Table("sizes", "Sizes", ["", "Value", "Origin", "Key"], rows, [note])
+
+
+def values(model: Model) -> Table:
+    """Every other number of the model."""
+    left_out = {entry.name for entry in fields(WeatherSettings)} | vars(model.sizes).keys()
+    rows: list[list[Cell]] = []
+    for entry in fields(model.settings):
+        value, about = getattr(model.settings, entry.name), entry.metadata.get("range")
+        if about and value is not None and entry.name not in left_out:
+            origin = _SOURCES[about.source] if value == entry.default else "set"
+            rows.append([about.meaning, f"{value:,.10g} {about.unit}", origin, f"problem.{entry.name}"])
+    return Table("values", "Prices and all other values", ["", "Value", "Origin", "Key"], rows)
+
+
+def headline(review: Review) -> list[str]:
+    """The conclusion, a sentence or two a point."""
+    operation, stress, check = review.operation, review.stress, review.check
+    plan, s = operation.plan, operation.model.settings
+    fitted = int((plan.bess_mwh * plan.bess_mw > 0).sum())
+    storage = f"{plan.bess_mwh.sum():.3g} MWh of batteries at {fitted} of them" if fitted else "no batteries"
+    cost = (
+        f" It costs {operation.objective('cost'):,.0f} CNY a year, with investment spread over its life."
+        * operation.converged
+    )
+    lines = [
+        f"The plan has {len(plan)} station{'s' * (len(plan) != 1)}, at bus {', '.join(map(str, plan.bus))}, with "
+        f"{plan.chargers.sum()} chargers in all and {storage}.{cost} A driver spends "
+        f"{operation.objective('user_time'):.1f} minutes on the way and in the queue, on average."
+    ]
+    if operation.broken:
+        lines += [f"It is NOT feasible ({each.name}). {each.describe()}." for each in operation.broken]
+    else:
+        lines.append("It keeps every limit on the typical days, which are averages.")
+    lines.append(
+        f"On {stress.days:,} unseen days, each with its own weather and vehicles, the voltage leaves its limits on "
+        f"{stress.voltage_violation_chance:.1%} of days ({stress.voltage_violation_chance_without_stations:.1%} with no stations)."
+    )
+    if stress.voltage_violation_chance > 0.05 and not s.risk:
+        lines[-1] += " To hold that chance down, plan with problem.risk=0.05."
+    if stress.overload_chance > 0:
+        lines[-1] += f" A line or transformer is overloaded on {stress.overload_chance:.1%} of days."
+    if check.agrees:
+        lines.append(
+            f"pandapower, an independent power-flow program, confirms all {check.hours} typical hours to within "
+            f"{check.max_voltage_error_pu:.0e} p.u."
+        )
+    else:
+        lines.append(
+            f"pandapower does NOT confirm the power flow: {check.hours_solved} of {check.hours} hours were solved, with "
+            f"differences of up to {check.max_voltage_error_pu:.1e} p.u. and {check.max_loss_error:.3%} of the loss."
+        )
+    return lines

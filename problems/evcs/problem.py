@@ -1,0 +1,166 @@
+"""The station model as a pymoo problem."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pymoo.core.problem import Problem
+
+from moteo_bench.problems.arrays import Floats, Ints
+from moteo_bench.problems.errors import InputError, unknown
+from moteo_bench.problems.evcs import exact
+from moteo_bench.problems.evcs.case import input_files
+from moteo_bench.problems.evcs.model import Assessment, Model
+from moteo_bench.problems.evcs.plan import Coding, Plan, Plans
+from moteo_bench.problems.evcs.settings import OBJECTIVES, Settings
+
+_STATION_DAYS_AT_ONCE = 50_000  # bounds the memory of a large batch
+
+
+class EVCSProblem(Problem):
+    """Where to put charging stations and batteries. Keywords are the fields of `Settings`.
+
+    >>> problem = EVCSProblem("ieee33", n_stations=3)
+    >>> plan = problem.decode(np.linspace(0, 1, problem.n_var))
+    >>> len(plan), problem.n_obj
+    (3, 3)
+
+    Set `n_threads` to share each batch among threads. Results do not depend on it.
+    """
+
+    settings_type = Settings
+    front_kind = "exact"
+
+    def __init__(self, feeder: Any = None, **settings: Any) -> None:
+        keys = [entry.name for entry in fields(Settings)]
+        for key in settings.keys() - set(keys):
+            raise unknown("key", key, keys)
+        self.settings = s = Settings(feeder=feeder, **settings)
+        self.model = Model(s)
+        self.feeder, self.n_threads = self.model.case.feeder, 1
+        self.site_buses = self.feeder.bus_ids[self.model.case.sites.bus]
+        sizes = self.model.sizes
+        self.coding = Coding(
+            n_stations=sizes.n_stations,
+            n_sites=len(self.model.case.sites.bus),
+            charger_choices=np.unique(s.charger_choices or range(sizes.min_chargers, sizes.max_chargers + 1)),
+            bess_max=np.array([sizes.max_bess_mwh, sizes.max_bess_mw], dtype=float),
+            bess_choices=np.unique(np.array(s.bess_choices, dtype=float), axis=0) if s.bess_choices else None,
+            n_free_days=len(self.model.typical.names) if s.dispatch == "free" else 0,
+        )
+        any_plan = self.coding.decode(np.zeros((1, self.coding.n_var)))
+        self.limit_names = [limit.name for limit in self.model.assess(any_plan, screen=True).limits]
+        super().__init__(
+            n_var=self.coding.n_var,
+            n_obj=len(s.objectives),
+            n_ieq_constr=len(self.limit_names),
+            xl=0,
+            xu=1,
+            vtype=float,
+        )
+
+    # What the bench records of a problem.
+
+    @property
+    def objective_labels(self) -> list[str]:
+        return [OBJECTIVES[name][1] for name in self.settings.objectives]
+
+    @property
+    def notes(self) -> list[str]:
+        return [str(self.settings.note)] if self.settings.note else []
+
+    @property
+    def input_files(self) -> dict[str, list[Path]]:
+        return input_files(self.settings)
+
+    # What the `siting` algorithm knows of a problem: geography and demand, but no result.
+
+    def siting_facts(self) -> dict[str, Any]:
+        model, case = self.model, self.model.case
+        arrivals, duration_h = model.arrivals, model.queues.duration_h
+        busy_h = np.bincount((arrivals.time_h % 24).astype(int), duration_h, 24)
+        return {
+            "n_stations": self.coding.n_stations,
+            "levels": self.coding.levels,
+            "n_size_variables": 2 if self.coding.bess_choices is None else 1,
+            "charger_choices": self.coding.charger_choices,
+            "radius_km": model.sizes.service_radius_km,
+            "spacing_km": case.spacing_km,
+            "drive_min": 60 * case.distance_km / self.settings.speed_kmh,
+            "origin_share": case.origin_share,
+            "peak_erlangs": busy_h.max() / arrivals.n_days,
+            "charge_min": 60 * model.fleet.mean_charge_kwh / self.settings.charger_kw,
+            "max_user_time_min": model.sizes.max_user_time_min,
+        }
+
+    def decode(self, x: Floats) -> Plan:
+        """The plan that one vector of variables stands for, in order of bus number."""
+        if np.shape(x) != (self.n_var,):
+            raise InputError(f"decode takes one vector of {self.n_var} variables; got shape {np.shape(x)}.")
+        buses = self.site_buses
+        p = self.coding.decode(np.asarray(x, dtype=float)[None]).ordered(buses)
+        schedule = (
+            None
+            if p.schedule_mw is None
+            else self.model.batteries.repair(p.schedule_mw, p.bess_mwh, p.bess_mw)[0]
+        )
+        return Plan(buses[p.site[0]], p.chargers[0], p.bess_mwh[0], p.bess_mw[0], schedule)
+
+    def assess(self, plan: Plan) -> Assessment:
+        """All that the model knows of one plan, which may have any number of stations."""
+        sizes = self.model.sizes
+        for key, low, high, widen in (
+            ("chargers", sizes.min_chargers, sizes.max_chargers, "min_chargers or problem.max_chargers"),
+            ("bess_mwh", 0, sizes.max_bess_mwh, "max_bess_mwh"),
+            ("bess_mw", 0, sizes.max_bess_mw, "max_bess_mw"),
+        ):
+            # A derived range only guides the search. It is no reason to refuse the user's own plan.
+            low = low if self.settings.min_chargers else min(low, 1)
+            high = high if getattr(self.settings, f"max_{key}") is not None else np.inf
+            for bus, value in zip(plan.bus, getattr(plan, key), strict=True):
+                if not low <= value <= high:
+                    raise InputError(
+                        f"The plan has {key} = {value:g} at bus {bus}, outside {low:g} to {high:g}. "
+                        f"Correct it, or change problem.{widen}."
+                    )
+        columns = (np.array(values, dtype=float)[None] for values in (plan.bess_mwh, plan.bess_mw))
+        schedule = None if plan.schedule_mw is None else plan.schedule_mw[None]
+        chargers = np.array(plan.chargers, dtype=np.int64)[None]
+        return self.model.assess(
+            Plans(self._sites(plan.bus)[None], chargers, next(columns), next(columns), schedule)
+        )
+
+    def _sites(self, buses: Ints) -> Ints:
+        site_of_bus = np.full(len(self.feeder.bus_ids), -1)
+        site_of_bus[self.model.case.sites.bus] = np.arange(self.coding.n_sites)
+        positions = self.feeder.positions(buses, "The plan")
+        for position in positions[site_of_bus[positions] < 0]:
+            why = "is a slack bus" if self.feeder.is_slack[position] else "is not among the candidate sites"
+            raise InputError(f"The plan has a station at bus {self.feeder.bus_ids[position]}, which {why}.")
+        return site_of_bus[positions]
+
+    def _evaluate(self, x: Floats, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        if not np.isfinite(x).all():
+            raise ValueError("A variable is not a finite number.")
+        size = len(x) * self.coding.n_stations * len(self.model.typical.names)
+        parts = np.array_split(x, min(len(x), max(self.n_threads, size // _STATION_DAYS_AT_ONCE)))
+        if self.n_threads > 1:
+            with ThreadPoolExecutor(self.n_threads) as pool:
+                results = list(pool.map(self._objectives_and_limits, parts))
+        else:
+            results = list(map(self._objectives_and_limits, parts))
+        out["F"], out["G"] = np.hsplit(np.vstack(results), [self.n_obj])
+
+    def _objectives_and_limits(self, X: Floats) -> Floats:
+        found = self.model.assess(self.coding.decode(X), screen=True)
+        return np.column_stack(
+            [
+                *(found.objectives[name] for name in self.settings.objectives),
+                *(limit.g for limit in found.limits),
+            ]
+        )
+
+    def _calc_pareto_front(self, *args: Any, **kwargs: Any) -> Floats | None:
+        return exact.shipped_front(self)

@@ -1,0 +1,78 @@
+"""Days that are not averages: each has its own weather, vehicles and station load."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import bdtr
+
+from moteo_bench.problems.arrays import Floats, Ints
+from moteo_bench.problems.errors import InputError
+from moteo_bench.problems.evcs.case import Case
+from moteo_bench.problems.evcs.grid import DayGrid
+from moteo_bench.problems.evcs.plan import Plans
+from moteo_bench.problems.evcs.queues import Queues, Service
+from moteo_bench.problems.evcs.scenarios import Scenarios
+from moteo_bench.problems.evcs.vehicles import Fleet
+
+CONFIDENCE = 0.95
+_PLANS_AT_ONCE = 8
+
+
+@dataclass(frozen=True, eq=False)
+class SampledDays:
+    days: Scenarios
+    typical_day: Ints
+    queues: Queues
+
+    def station_mw(self, plans: Plans, schedule_mw: Floats) -> tuple[Floats, Service]:
+        """Each station's net load, of shape (plans, stations, days, 24).
+
+        A battery keeps the schedule of the day's typical day: it does not know the day in advance.
+        """
+        service = self.queues.serve(plans.site, plans.chargers)
+        ev_mw = service.load_mw.reshape(*plans.site.shape, len(self.typical_day), 24)
+        return ev_mw + schedule_mw[:, :, self.typical_day], service
+
+
+def sample_days(case: Case, fleet: Fleet, n: int, rng: np.random.Generator) -> SampledDays:
+    days, typical_day = case.climate.sample(n, rng)
+    queues = Queues(fleet.draw(n, rng), case.distance_km, fleet.settings.charger_kw, period_h=24 * n)
+    return SampledDays(days, typical_day, queues)
+
+
+def allowed_days(risk: float, n_days: int) -> int:
+    """The most days of `n_days` that may break a limit while the true chance is below `risk` at `CONFIDENCE`.
+
+    A search pushes against its own sample, so allowing risk · n_days would overshoot on unseen days.
+
+    >>> allowed_days(0.05, 500)
+    16
+    """
+    allowed = int((bdtr(np.arange(n_days), n_days, risk) <= 1 - CONFIDENCE).sum()) - 1
+    if allowed < 0:
+        needed = int(np.ceil(np.log(1 - CONFIDENCE) / np.log1p(-risk)))
+        raise InputError(f"risk={risk} needs n_risk_days of at least {needed:,}; it is {n_days:,}.")
+    return allowed
+
+
+class RiskLimit:
+    """The chance constraint on voltage, from a full AC power flow of every hour of the sampled days."""
+
+    def __init__(self, case: Case, fleet: Fleet, risk: float, rng: np.random.Generator) -> None:
+        self.settings, self.bus_of_site = fleet.settings, case.sites.bus
+        self.allowed = allowed_days(risk, self.settings.n_risk_days)
+        self.sample = sample_days(case, fleet, self.settings.n_risk_days, rng)
+        self.grid = DayGrid(case.feeder, *case.demand(self.sample.days))
+
+    def margin_pu(self, plans: Plans, schedule_mw: Floats) -> Floats:
+        """How far inside its limits the voltage stays once the `allowed` worst days are set aside."""
+        margins = np.empty(len(plans.site))
+        for first in range(0, len(margins), _PLANS_AT_ONCE):
+            rows = slice(first, first + _PLANS_AT_ONCE)
+            station_mw, _ = self.sample.station_mw(plans[rows], schedule_mw[rows])
+            days = self.grid.summarise(self.bus_of_site[plans.site[rows]], station_mw)
+            daily = np.minimum(
+                days.min_vm_pu - self.settings.min_vm_pu, self.settings.max_vm_pu - days.max_vm_pu
+            )
+            margins[rows] = np.partition(daily, self.allowed, axis=1)[:, self.allowed]
+        return margins

@@ -1,0 +1,170 @@
+"""Every config key of the station model, with its default, unit, range and source."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from moteo_bench.problems.errors import InputError, unknown
+from moteo_bench.problems.evcs.weather_settings import WeatherSettings
+from moteo_bench.problems.parameters import Range, number
+
+OBJECTIVES = {  # name: (column, axis label)
+    "cost": ("cost_cny", "Cost (CNY a year)"),
+    "loss": ("loss_mwh", "Loss (MWh a day)"),
+    "voltage_fluctuation": ("voltage_fluctuation_pu", "Voltage fluctuation (p.u.)"),
+    "user_time": ("user_time_min", "User time (minutes a charge)"),
+}
+_MAX_CHARGERS = 1_000
+_WHOLE, _AMOUNT = Range("", whole=True), Range("")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(WeatherSettings):
+    """A size that is None is derived from the feeder and the roads."""
+
+    # Inputs. Each but the feeder is optional.
+    feeder: Any = None  # what `load_feeder` takes, or a Feeder
+    roads: str | Path | None = None
+    road_unit: str | None = None
+    sites: str | Path | None = None
+    charging_log: str | Path | None = None
+    load_shape: str | Path | None = None
+    units: str | Path | None = None
+    note: str | None = None  # a sentence that every report of this problem shows
+
+    objectives: Sequence[str] = ("cost", "loss", "voltage_fluctuation")
+    dispatch: str = "auto"  # or "free": each hourly battery power is a variable
+    seed: int = number(0, "Seed of the vehicles and the weather, apart from the optimiser's", whole=True)
+
+    wind_buses: Sequence[int] = ()
+    pv_buses: Sequence[int] = ()
+    wind_mw: float = number(0.45, "Rating of the wind unit at each of `wind_buses`", "MW", "paper")
+    pv_mw: float = number(1.5, "Rating of the PV unit at each of `pv_buses`", "MW", "paper")
+
+    extra_roads: Sequence[Sequence[int]] = ()  # pairs of buses, beside the feeder's own lines
+    road_km: float = number(1.0, "Road beside a line of unknown length", "km", positive=True)
+
+    n_stations: int | None = number(None, "Stations", "", "paper", low=1, high=100, whole=True)
+    min_chargers: int | None = number(
+        None, "Fewest chargers at a station", low=1, high=_MAX_CHARGERS, whole=True
+    )
+    max_chargers: int | None = number(
+        None, "Most chargers at a station", low=1, high=_MAX_CHARGERS, whole=True
+    )
+    charger_kw: float = number(120.0, "Power of a charger", "kW", "paper", low=1, high=5_000)
+    max_bess_mwh: float | None = number(None, "Largest battery", "MWh", "paper")
+    max_bess_mw: float | None = number(None, "Largest battery power", "MW", "paper")
+    charger_choices: Sequence[int] | None = None  # in place of the range of chargers
+    bess_choices: Sequence[Sequence[float]] | None = None  # [MWh, MW] pairs, in place of their ranges
+
+    n_vehicles: int | None = number(None, "Vehicles", "", "paper", low=1, high=500_000, whole=True)
+    n_days: int = number(100, "Monte Carlo days", "days", "paper", low=1, high=10_000, whole=True)
+    charges_per_day: float | None = number(None, "Mean charges a day, with `charging_log`", positive=True)
+    distance_mu: float = number(3.3, "Mean of the logarithm of daily distance", "ln km", "paper", high=10)
+    distance_sigma: float = number(0.88, "Its standard deviation", "ln km", "paper", high=3)
+    consumption_kwh_km: float = number(0.2, "Energy used in driving", "kWh/km", "paper", positive=True)
+    vehicle_kwh: float = number(80.0, "A vehicle's battery", "kWh", "paper", positive=True, high=2_000)
+    arrival_soc_mean: float = number(0.3, "Mean state of charge on arrival", "", "paper", high=1)
+    arrival_soc_sigma: float = number(0.15, "Its standard deviation", "", "paper", high=1)
+    vehicle_soc_min: float = number(0.1, "Lowest state of charge on arrival", "", "paper", high=1)
+    vehicle_soc_max: float = number(0.9, "State of charge on leaving", "", "paper", high=1)
+    morning_h: float = number(8.0, "Morning peak of arrivals", "h", "paper", high=24)
+    morning_sigma_h: float = number(3.0, "Its standard deviation", "h", "paper", high=24)
+    evening_h: float = number(18.0, "Evening peak of arrivals", "h", "paper", high=24)
+    evening_sigma_h: float = number(2.25, "Its standard deviation", "h", "paper", high=24)
+    speed_kmh: float = number(35.0, "Driving speed", "km/h", "paper", positive=True)
+
+    bess_soc_min: float = number(0.2, "A battery's lowest state of charge", "", "paper", high=1)
+    bess_soc_max: float = number(0.9, "A battery's highest state of charge", "", "paper", high=1)
+    bess_efficiency: float = number(0.95, "Battery efficiency, each way", low=0.1, high=1)
+    dispatch_passes: int = number(3, "Turns that each battery gets in dispatch", low=1, high=100, whole=True)
+
+    discount_rate: float = number(0.08, "Discount rate", high=1)
+    station_life_y: float = number(20, "Life of a station", "years", low=1, high=200)
+    bess_life_y: float = number(20, "Life of a battery system", "years", low=1, high=200)
+    land_high_cny_m2: float = number(6_000, "Land at the busiest third of sites", "CNY/m²")
+    land_middle_cny_m2: float = number(3_000, "Land at the middle third", "CNY/m²")
+    land_low_cny_m2: float = number(1_500, "Land at the other sites", "CNY/m²")
+    parking_m2: float = number(30, "Parking per charger", "m²")
+    extra_area_share: float = number(0.5, "Buildings and lanes over parking area, α")
+    equipment_m2: float = number(100, "Equipment area of a station", "m²")
+    station_cny: float = number(1_000_000, "Fixed cost of a station", "CNY")
+    charger_cny: float = number(60_000, "Price of a charger", "CNY")
+    capacity_cny_kw: float = number(320, "Investment per kW of chargers, γ", "CNY/kW")
+    upkeep_cny_kw: float = number(1_000, "Lifetime upkeep per kW of chargers, β", "CNY/kW")
+    battery_cny_kwh: float = number(800, "Price of a battery", "CNY/kWh")
+    inverter_cny_kw: float = number(600, "Price of an inverter", "CNY/kW")
+    battery_upkeep_share: float = number(0.15, "Lifetime upkeep over the battery's price")
+    inverter_upkeep_share: float = number(0.15, "Lifetime upkeep over the inverter's price")
+    replacement_y: float = number(10, "Replacement cycle of a battery, T", "years", low=0.1)
+    price_fall: float = number(0.05, "Yearly fall in battery prices, θ", high=1)
+    disposal_share: float = number(0.05, "Disposal over purchase price, υ", high=1)
+    loss_cny_kwh: float = number(0.5, "Price of lost energy", "CNY/kWh")
+
+    service_radius_km: float | None = number(None, "Service radius, R", "km", positive=True)
+    service_h: float = number(24, "Hours a day that a station can charge", "h", positive=True, high=24)
+    min_vm_pu: float = number(0.9, "Lowest allowed voltage", "p.u.", "paper", high=1.5)
+    max_vm_pu: float = number(1.1, "Highest allowed voltage", "p.u.", "paper", high=2)
+    max_loading: float = number(1.0, "Highest allowed current over a branch's rating", positive=True)
+    max_user_time_min: float | None = number(None, "Limit on mean user time", "minutes", positive=True)
+    risk: float | None = number(
+        None, "Limit on the chance of a voltage violation in a day", positive=True, high=0.5
+    )
+    n_risk_days: int = number(500, "Sampled days behind `risk`", "days", low=10, high=10_000, whole=True)
+    n_test_days: int = number(
+        1_000, "Unseen days on which a plan is tested", "days", low=1, high=10_000, whole=True
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.feeder is None:
+            raise InputError("It needs a feeder: add problem.feeder=FILE.")
+        for key in ("roads", "sites", "charging_log", "load_shape", "units"):
+            if not isinstance(getattr(self, key), str | Path | None):
+                raise InputError(f"{key} must be a file's path; got {getattr(self, key)!r}.")
+        if self.dispatch not in ("auto", "free"):
+            raise unknown("dispatch", self.dispatch, ["auto", "free"])
+        self._check_lists()
+        for low, high in (
+            ("arrival_soc_mean", "vehicle_soc_max"),
+            ("vehicle_soc_min", "vehicle_soc_max"),
+            ("bess_soc_min", "bess_soc_max"),
+            ("min_vm_pu", "max_vm_pu"),
+        ):
+            if getattr(self, low) >= getattr(self, high):
+                raise InputError(
+                    f"{low} ({getattr(self, low)}) must be below {high} ({getattr(self, high)})."
+                )
+        if self.min_chargers and self.max_chargers and self.min_chargers > self.max_chargers:
+            raise InputError(
+                f"min_chargers ({self.min_chargers}) is above max_chargers ({self.max_chargers})."
+            )
+        if self.charges_per_day and not self.charging_log:
+            raise InputError("charges_per_day goes with charging_log. Without a log, set n_vehicles.")
+        if self.roads and self.extra_roads:
+            raise InputError("extra_roads adds to the stand-in roads. With a roads file, set extra_roads=[].")
+
+    def _check_lists(self) -> None:
+        for name in _listed("objectives", self.objectives, "[cost,loss]"):
+            if not isinstance(name, str) or name not in OBJECTIVES:
+                raise unknown("objective", name, OBJECTIVES)
+        if not 0 < len(self.objectives) == len(set(self.objectives)):
+            raise InputError(f"objectives must name one or more of {', '.join(OBJECTIVES)}, each once.")
+        for key in ("wind_buses", "pv_buses"):
+            for bus in _listed(key, getattr(self, key), "[21,24]"):
+                _WHOLE.check(f"Each of {key}", bus)
+        for chargers in _listed("charger_choices", self.charger_choices or (), "[4,6,8]"):
+            Range("", low=1, high=_MAX_CHARGERS, whole=True).check("Each of charger_choices", chargers)
+        for key, kind in (("extra_roads", _WHOLE), ("bess_choices", _AMOUNT)):
+            for pair in _listed(key, getattr(self, key) or (), "[[1,2],[3,4]]"):
+                if len(_listed(key, pair, "[[1,2],[3,4]]")) != 2:
+                    raise InputError(f"Each of {key} must be a pair; got {pair!r}.")
+                for value in pair:
+                    kind.check(f"Each value in {key}", value)
+
+
+def _listed(key: str, value: Any, example: str) -> Sequence[Any]:
+    if isinstance(value, str) or not isinstance(value, Sequence):
+        raise InputError(f"{key} must be a list, such as {example}; got {value!r}.")
+    return value

@@ -1,0 +1,148 @@
+"""Defaults that depend on the size of the feeder and the roads.
+
+They come from a reference layout: stations placed greedily to shorten the drive, within the
+spacing rule. Sizes and limits are then set so that this layout is feasible with room to spare.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from moteo_bench.problems.arrays import Floats, Ints
+from moteo_bench.problems.errors import InputError
+from moteo_bench.problems.evcs.case import Case
+from moteo_bench.problems.evcs.grid import DayGrid
+from moteo_bench.problems.evcs.settings import Settings
+from moteo_bench.problems.evcs.vehicles import Fleet
+
+_VEHICLES_PER_MW = 2_000 / 3.715  # the paper's, on the IEEE-33 feeder
+_HEADROOM_USED = 0.8
+_BESS_HOURS = 4 / 1.2  # the paper's largest battery
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """The keys of these names, as given or derived."""
+
+    n_stations: int
+    service_radius_km: float
+    n_vehicles: int
+    min_chargers: int
+    max_chargers: int
+    max_bess_mw: float
+    max_bess_mwh: float
+    max_user_time_min: float
+
+
+def derive_sizes(case: Case, grid: DayGrid, s: Settings) -> Sizes:
+    n_sites = len(case.sites.bus)
+    n_stations = s.n_stations or min(4, n_sites)
+    if n_stations > n_sites:
+        raise InputError(f"n_stations is {n_stations}, but there are only {n_sites} candidate sites.")
+    reference = _Reference(case, grid, s, n_stations)
+    n_vehicles = s.n_vehicles or reference.n_vehicles()
+
+    if s.charger_choices:
+        fewest, most = min(s.charger_choices), max(s.charger_choices)
+    elif s.min_chargers and s.max_chargers:
+        fewest, most = s.min_chargers, s.max_chargers
+    else:
+        busy = reference.load_mw(n_vehicles).max(axis=1) * 1e3 / s.charger_kw  # chargers in use at the peak
+        fewest = s.min_chargers or min(max(1, int(busy.mean() / 2)), s.max_chargers or math.inf)
+        most = s.max_chargers or max(fewest, math.ceil(1.5 * busy.max() + 2 * math.sqrt(busy.max()) + 1))
+    if s.bess_choices:
+        mwh, mw = np.max(s.bess_choices, axis=0).tolist()
+    else:
+        mw = most * s.charger_kw / 1e3 if s.max_bess_mw is None else s.max_bess_mw
+        mwh = round(mw * _BESS_HOURS, 3) if s.max_bess_mwh is None else s.max_bess_mwh
+    return Sizes(
+        n_stations=n_stations,
+        service_radius_km=s.service_radius_km or reference.radius_km,
+        n_vehicles=n_vehicles,
+        min_chargers=int(fewest),
+        max_chargers=int(most),
+        max_bess_mw=mw,
+        max_bess_mwh=mwh,
+        max_user_time_min=s.max_user_time_min or max(5, math.ceil(1.25 * reference.drive_min() + 2)),
+    )
+
+
+def _two_digits(value: float) -> float:
+    return float(f"{value:.2g}")
+
+
+@dataclass
+class _Reference:
+    case: Case
+    grid: DayGrid
+    settings: Settings
+    n_stations: int
+
+    def _drive_km(self, sites: Ints) -> float:
+        return float(self.case.distance_km[sites].min(axis=0) @ self.case.origin_share)
+
+    def _greedy(self, radius_km: float) -> Ints:
+        """Each new station stands between R and 2R from the nearest one so far, so all keep the rule."""
+        case, sites = self.case, list[int]()
+        drive_km, gap_km = np.full(len(case.origin_share), np.inf), np.full(len(case.spacing_km), np.inf)
+        for _ in range(self.n_stations):
+            allowed = np.flatnonzero((radius_km <= gap_km) & ((gap_km <= 2 * radius_km) | (not sites)))
+            if len(allowed) == 0:
+                break
+            sites.append(
+                allowed[(np.minimum(case.distance_km[allowed], drive_km) @ case.origin_share).argmin()]
+            )
+            drive_km = np.minimum(drive_km, case.distance_km[sites[-1]])
+            gap_km = np.minimum(gap_km, case.spacing_km[sites[-1]])
+        return np.array(sites)
+
+    @cached_property
+    def radius_km(self) -> float:
+        """Of many radii, the one whose layout is complete and gives the shortest drive."""
+        gaps = self.case.spacing_km[self.case.spacing_km > 1e-6]
+        if len(gaps) == 0:
+            return 1.0
+        radii = {_two_digits(radius) for radius in np.geomspace(gaps.min() / 1.5, gaps.max() / 1.5, 40)}
+        layouts = {radius: self._greedy(radius) for radius in radii}
+        return min(radii, key=lambda r: (-len(layouts[r]), self._drive_km(layouts[r]), -r))
+
+    @cached_property
+    def sites(self) -> Ints:
+        return self._greedy(self.settings.service_radius_km or self.radius_km)
+
+    def drive_min(self) -> float:
+        return 60 * self._drive_km(self.sites) / self.settings.speed_kmh
+
+    @cached_property
+    def _mw_per_charge(self) -> Floats:
+        """Each station's hourly load at one charge a day in all, of shape (stations, 24)."""
+        case = self.case
+        sample = Fleet(self.settings, 2_000, case.origin_share, case.log)
+        arrivals = sample.draw(math.ceil(20_000 / sample.charges_per_day), np.random.default_rng(0))
+        hourly = np.bincount((arrivals.time_h % 24).astype(int), arrivals.energy_kwh, 24) / len(
+            arrivals.time_h
+        )
+        share = np.bincount(case.distance_km[self.sites].argmin(axis=0), case.origin_share, len(self.sites))
+        return np.asarray(np.outer(share, hourly) / 1e3, dtype=float)
+
+    def load_mw(self, n_vehicles: int) -> Floats:
+        return (
+            self._mw_per_charge
+            * Fleet(self.settings, n_vehicles, self.case.origin_share, self.case.log).charges_per_day
+        )
+
+    def n_vehicles(self) -> int:
+        """The paper's vehicles per MW of load, or fewer if the feeder has no room for them."""
+        s = self.settings
+        most = min(_VEHICLES_PER_MW * np.maximum(self.case.feeder.load_p_mw, 0).sum(), 500_000)
+        counts = np.maximum(most * np.geomspace(1, 0.01, 40), 1)
+        load_mw = np.array([self.load_mw(round(count)) / _HEADROOM_USED for count in counts])
+        n_days = len(self.case.climate.typical.names)
+        days = self.grid.summarise(
+            np.tile(self.case.sites.bus[self.sites], (len(counts), 1)),
+            np.repeat(load_mw[:, :, None], n_days, axis=2),
+        )
+        fits = ((days.min_vm_pu >= s.min_vm_pu) & (days.loading <= s.max_loading)).all(axis=1)
+        return max(1, round(_two_digits(counts[fits.argmax() if fits.any() else -1])))
