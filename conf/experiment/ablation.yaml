@@ -8,4 +8,4 @@ hydra:
       algorithm.roulette: true,false
       algorithm.gaussian: true,false
       algorithm.crowding: true,false
-      seed: range(20)
+      seed: range(11)

@@ -5,7 +5,7 @@ hydra:
     params:
       problem: evcs33
       algorithm: moteo_gm
-      seed: range(20)
+      seed: range(11)
 
 series:
   # With 24 variables these change 1, 2, 3, 5, 10 and 24 coordinates of a mutant.

@@ -153,7 +153,7 @@ def _explain_infeasible(problem: EVCSProblem, closest: Plan, out: Path) -> None:
     write_plan_page(found, out / "closest")
     lines = ["No feasible plan was found. The closest one breaks these limits:"]
     lines += [
-        f"- {limit.name}: {limit.describe()}. Under problem., {limit.remedy}."
+        f"- {limit.name}: {limit.describe()}. To ease it, {limit.remedy()}."
         for limit in found.operation.broken
     ]
     lines.append(f"A larger n_evals may also help. The closest plan is in {out / 'closest'}.")

@@ -16,12 +16,25 @@ from moteo_bench.problems.evcs.settings import OBJECTIVES
 from moteo_bench.report.style import GREY, INK, PAGE_WIDTH_IN, label, linear_scale, panels
 
 _BLUE, _RED = "#0072B2", "#D55E00"
+# From Okabe and Ito's and Paul Tol's colour-blind-safe sets.
+_STATION_COLOURS = [
+    _BLUE,
+    "#E69F00",
+    "#009E73",
+    "#882255",
+    "#56B4E9",
+    "#CC79A7",
+    "#999933",
+    "#332288",
+    _RED,
+    "#555555",
+]
 _EDGES = np.arange(25)
 MAX_DAYS = 4  # shown side by side
 
 
 def station_colours(n: int) -> Floats:
-    return np.array(sns.color_palette("colorblind" if n <= 10 else "husl", n))
+    return np.array(sns.color_palette(_STATION_COLOURS if n <= len(_STATION_COLOURS) else "husl", n))
 
 
 def _days_shown(operation: Operation) -> list[int]:

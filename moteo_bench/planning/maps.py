@@ -45,6 +45,12 @@ def network_map(operation: Operation) -> Figure:
     ):
         if marked.any():
             fill = INK if marker == "s" else "none"
+            for i in np.intersect1d(
+                np.flatnonzero(marked), operation.bus
+            ):  # large enough to show round a station
+                on_feeder.scatter(
+                    *bus_xy[i], s=800 if marker == "^" else 420, marker=marker, fc=fill, ec=INK, lw=0.9
+                )
             on_feeder.scatter(
                 *bus_xy[marked].T, s=70, marker=marker, fc=fill, ec=INK, lw=0.9, zorder=4, label=name
             )

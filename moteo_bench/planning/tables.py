@@ -24,10 +24,10 @@ def stations(review: Review) -> Table:
         columns["Road node"] = [model.case.roads.node_ids[i] for i in node]
     columns |= {
         f"Chargers of {model.settings.charger_kw:g} kW": plan.chargers.tolist(),
-        "Battery (MWh)": [f"{x:.4g}" for x in plan.bess_mwh],
-        "Battery (MW)": [f"{x:.4g}" for x in plan.bess_mw],
-        "Charges a day": [f"{x:.1f}" for x in charges / model.arrivals.n_days],
-        "Mean wait (min)": [f"{x:.1f}" for x in 60 * service.wait_h[0] / np.maximum(charges, 1)],
+        "Battery (MWh)": plan.bess_mwh.tolist(),
+        "Battery (MW)": plan.bess_mw.tolist(),
+        "Charges a day": np.rint(charges / model.arrivals.n_days).astype(int).tolist(),
+        "Mean wait (s)": np.rint(3600 * service.wait_h[0] / np.maximum(charges, 1)).astype(int).tolist(),
     }
     return Table("stations", "What to build where", list(columns), list(zip(*columns.values(), strict=True)))
 
@@ -67,9 +67,9 @@ def limits(review: Review) -> Table:
     rated = np.isfinite(review.operation.model.case.feeder.network.max_i_from).any()
     rows = [
         [
-            each.subject,
-            f"{each.value[0]:.4g} {each.unit}",
-            f"{'≥' if each.is_minimum else '≤'} {each.bound:.4g} {each.unit}",
+            each.kind.subject,
+            f"{each.value[0]:.4g} {each.kind.unit}",
+            f"{'≥' if each.kind.is_minimum else '≤'} {each.bound:.4g} {each.kind.unit}",
             _state(each),
         ]
         for each in review.operation.assessment.limits
@@ -121,7 +121,9 @@ def sizes(model: Model) -> Table:
 
 def values(model: Model) -> Table:
     """Every other number of the model."""
-    left_out = {entry.name for entry in fields(WeatherSettings)} | vars(model.sizes).keys()
+    left_out = set(vars(model.sizes))
+    if not (model.case.wind_mw.any() or model.case.pv_mw.any()):
+        left_out |= {entry.name for entry in fields(WeatherSettings)}
     rows: list[list[Cell]] = []
     for entry in fields(model.settings):
         value, about = getattr(model.settings, entry.name), entry.metadata.get("range")
@@ -142,10 +144,19 @@ def headline(review: Review) -> list[str]:
         * operation.converged
     )
     lines = [
-        f"The plan has {len(plan)} station{'s' * (len(plan) != 1)}, at bus {', '.join(map(str, plan.bus))}, with "
+        f"The plan has {len(plan)} station{'s' * (len(plan) != 1)}, at bus{'es' * (len(plan) != 1)} {', '.join(map(str, plan.bus))}, with "
         f"{plan.chargers.sum()} chargers in all and {storage}.{cost} A driver spends "
         f"{operation.objective('user_time'):.1f} minutes on the way and in the queue, on average."
     ]
+    before = operation.model.without_stations
+    loss_mwh, fluctuation_pu = (
+        operation.model.over_days(x)[0] for x in (before.loss_mwh, before.fluctuation_pu)
+    )
+    if operation.converged and min(loss_mwh, fluctuation_pu) > 0:
+        lines.append(
+            f"Against the feeder with no stations, network loss changes by {operation.objective('loss') / loss_mwh - 1:+.1%} "
+            f"and voltage fluctuation by {operation.objective('voltage_fluctuation') / fluctuation_pu - 1:+.1%}."
+        )
     if operation.broken:
         lines += [f"It is NOT feasible ({each.name}). {each.describe()}." for each in operation.broken]
     else:

@@ -181,6 +181,15 @@ def _demand_and_generation(
         )
     if log := read_charge_log(s.charging_log) if s.charging_log else None:
         notes += log.notes
+        notes.append(
+            f"Arrival times and energies are drawn from the {len(log.energy_kwh):,} charges of the log, which "
+            f"holds {len(log.energy_kwh) / log.n_days:.3g} a day."
+            + (
+                ""
+                if s.charges_per_day
+                else " Their number follows from the vehicles; charges_per_day sets it instead."
+            )
+        )
     else:
         notes.append("No charging log was given. Arrival times and energies follow Liu et al. (2025).")
 

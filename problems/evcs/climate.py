@@ -82,7 +82,7 @@ def cluster_climate(settings: WeatherSettings, seed: int) -> Climate:
 
 
 def _unclustered(settings: WeatherSettings) -> Climate:
-    given, source, record = paper_scenarios(), "Table A2 of the paper", None
+    given, source, record = paper_scenarios(), "Table A2 of Liu et al. (2025)", None
     if settings.scenarios is not None:
         from moteo_bench.problems.evcs.readers.scenarios import read_scenarios
 

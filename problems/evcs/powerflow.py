@@ -26,6 +26,7 @@ from moteo_bench.problems.evcs.network import Flow, Network
 # when the sweep converges quickly, but a multiple of it near voltage collapse.
 QUICK_SWEEPS, QUICK_STEP_PU, SLOW_STEP_PU = 7, 1e-6, 1e-8
 MAX_SWEEPS = 200
+_PATIENCE = 5  # sweeps
 
 
 class Tree(NamedTuple):
@@ -125,7 +126,7 @@ class RadialSweep:
 
 # The work array has shape (nodes, these rows, LANES). The lanes are cases, solved side by side.
 _P, _Q, _VR, _VI, _JR, _JI, _VM = range(7)
-_STEP, _LOSS, _LOADING = range(3)  # rows of the array of totals
+_STEP, _EARLIER_STEP, _LOSS, _LOADING = range(4)  # rows of the array of totals
 
 
 @njit(cache=True, nogil=True, inline="always")
@@ -155,6 +156,12 @@ def _solve_lanes(tree: Tree, work: Floats, totals: Floats) -> None:
         limit = (QUICK_STEP_PU if sweep <= QUICK_SWEEPS else SLOW_STEP_PU) ** 2
         if sweep == MAX_SWEEPS or largest(greater(row(totals, _STEP), 0.0)) <= limit:  # NaN counts as 0
             break
+        if sweep % _PATIENCE == 0:
+            for k in range(LANES):  # a lane that has stopped closing in has no solution: NaN retires it
+                if sweep > _PATIENCE and totals[_STEP, k] >= max(totals[_EARLIER_STEP, k], limit):
+                    for i in range(len(parent)):
+                        work[i, _P, k] = np.nan
+            put(totals, _EARLIER_STEP, row(totals, _STEP))
         put(totals, _STEP, 0.0)
         for i in range(n_slack, len(parent)):  # forward: voltage drops
             jr, ji, r, x = row(work, (i, _JR)), row(work, (i, _JI)), z[i].real, z[i].imag
@@ -202,7 +209,7 @@ def _measure(tree: Tree, work: Floats, totals: Floats, limit: float) -> None:
 
 @njit(cache=True, nogil=True)
 def _solve_cases(tree: Tree, p: Floats, q: Floats, vm: Floats, loss: Floats, loading: Floats) -> None:
-    work, totals = np.empty((len(tree.parent), 7, LANES)), np.empty((3, LANES))
+    work, totals = np.empty((len(tree.parent), 7, LANES)), np.empty((4, LANES))
     for first in range(0, len(p), LANES):
         width = min(LANES, len(p) - first)
         for i in range(len(work)):
@@ -228,7 +235,7 @@ def summarise_days(tree: Tree, p: Floats, q: Floats, bus: Ints, added_mw: Floats
     at its buses `bus` (plans, stations). A day with an hour that did not converge has a NaN loss.
     """
     summary = np.empty((5, len(bus), len(p)))
-    work, totals = np.empty((len(tree.parent), 7, LANES)), np.empty((3, LANES))
+    work, totals = np.empty((len(tree.parent), 7, LANES)), np.empty((4, LANES))
     for day in range(len(p)):
         for plan in range(len(bus)):
             for i in range(len(work)):
