@@ -27,7 +27,7 @@ class CompiledSurvival(AGEMOEA2Survival):
 
 @njit(cache=True)
 def _farthest_first(distance: Floats, chosen: Bools) -> Floats:
-    """Choose the point whose two nearest chosen ones are farthest, until none is left. That sum is its score."""
+    """Choose, again and again, the point farthest from its two nearest chosen ones. That is its score."""
     score = np.full(len(chosen), np.inf)
     nearest, second = score.copy(), score.copy()
     newest = np.flatnonzero(chosen)

@@ -21,7 +21,7 @@ def roulette(values: Floats, n: int, rng: np.random.Generator) -> Ints:
     finite = np.isfinite(distance)
     distance[~finite] = 2 * distance[finite].max(initial=0.0) or 1.0
     wheel = np.cumsum(distance)
-    return np.searchsorted(wheel, rng.random(n) * wheel[-1], side="right")
+    return np.asarray(np.searchsorted(wheel, rng.random(n) * wheel[-1], side="right"))
 
 
 def best_tenth(members: Solutions) -> Solutions:

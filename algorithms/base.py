@@ -52,6 +52,7 @@ class ArrayAlgorithm(Algorithm):
     pop, opt, off = _AsPopulation(), _AsPopulation(), _AsPopulation()
     members: Solutions  # pymoo's `pop`
     front: Solutions  # pymoo's `opt`
+    is_initialized: bool
     random_state: np.random.Generator
 
     def __init__(self, pop_size: int, archive_size: int | None = None, **kwargs: Any) -> None:
@@ -63,7 +64,7 @@ class ArrayAlgorithm(Algorithm):
         self._n_proposed = 0
 
     def _first_points(self) -> Floats:
-        return self.xl + self.span * self.random_state.random((self.pop_size, len(self.span)))
+        return np.asarray(self.xl + self.span * self.random_state.random((self.pop_size, len(self.span))))
 
     def _start(self, first: Solutions) -> None:
         """Take in the evaluated first points."""

@@ -99,7 +99,7 @@ def _thin(F: Floats, order: Ints, size: int) -> Ints:
                 inner = below[i, m] >= 0 and above[i, m] >= 0
                 distance += (F[above[i, m], m] - F[below[i, m], m]) / span[m] if inner else np.inf
             if distance <= least:
-                worst, least = i, distance
+                worst, least = int(i), distance
         alive[worst] = False
         for m in range(n_obj):
             if below[worst, m] >= 0:

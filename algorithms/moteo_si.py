@@ -67,7 +67,7 @@ class MOTEOSI(ArrayAlgorithm):
             (n, n_var)
         )
         mutate = (rng.random(n) < self.mutant_share) | (children == X[a]).all(axis=1)
-        return np.where(mutate[:, None], mutants, children)
+        return np.asarray(np.where(mutate[:, None], mutants, children))
 
     def _accept(self, new: Solutions) -> None:
         self._survive(new + self.members)  # of equals, the newer stays: that lets the search cross plateaus

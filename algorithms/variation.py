@@ -8,7 +8,7 @@ from moteo_bench.algorithms.solutions import Floats
 
 
 def gaussian_mutants(X: Floats, mu: float, sigma: Floats, rng: np.random.Generator) -> Floats:
-    """Add normal noise, of deviation `sigma` per variable, to ceil(mu · n) distinct coordinates of each row."""
+    """Add normal noise, with `sigma` per variable, to ceil(mu · n) distinct coordinates of each row."""
     n_rows, n_var = X.shape
     count = math.ceil(round(mu * n_var, 9))  # 0.07 * 100 is a little above 7
     columns = np.argsort(rng.random(X.shape), axis=1)[:, :count]

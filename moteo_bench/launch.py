@@ -117,16 +117,15 @@ class Launcher:
     def _start(self, worker: _Worker, n_jobs: int) -> None:
         config = deepcopy(self.config)
         config.out = str(worker.store.folder).replace("${", r"\${")
+        logs = Path(config.hydra.sweep.dir)
         context = HydraContext(config_loader=self.composer.loader, callbacks=Callbacks(config))
         launcher = Plugins.instance().instantiate_launcher(context, worker, config)
         try:
-            for result in launcher.launch(
-                [[f"out={quoted(worker.store.folder)}"]] * n_jobs, initial_job_idx=0
-            ):
+            for result in launcher.launch([[f"hydra.sweep.dir={quoted(logs)}"]] * n_jobs, initial_job_idx=0):
                 _ = result.return_value  # raises what the job raised
         finally:
             with suppress(OSError):
-                Path(config.hydra.sweep.dir).rmdir()  # it stays if it holds a cluster's logs
+                logs.rmdir()  # it stays if it holds a cluster's logs
 
 
 @contextmanager

@@ -42,7 +42,7 @@ def run_sweep(composer: Composer, arguments: Sequence[str], *, multirun: bool) -
         store_front(store, problem_id, problem)
     waiting = [spec for spec in sweep.specs if not _is_stored(spec, store, others)]
     print(
-        f"{len(sweep.specs)} runs: {len(sweep.specs) - len(waiting)} stored, {len(waiting)} to do.",
+        f"Runs: {len(sweep.specs) - len(waiting)} stored, {len(waiting)} to do.",
         flush=True,
     )
     if waiting:

@@ -15,6 +15,6 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
     InputError("Unknown problem 'zdt'. Did you mean 'zdt1'?")
     """
     names = sorted(choices)
-    nearest = get_close_matches(str(name).lower(), names, n=1)
+    nearest = get_close_matches(str(name).lower(), names, n=1, cutoff=0.6 if len(names) > 1 else 0)
     hint = f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(names) or 'none'}."
     return InputError(f"Unknown {kind} '{name}'. {hint}")

@@ -18,7 +18,7 @@ def curve(F: Floats) -> Floats:
     F = F[moocore.is_nondominated(F)]
     steps = np.linalg.norm(np.diff(F, axis=0) / np.maximum(np.ptp(F, axis=0), 1e-300), axis=1)
     along = np.r_[0, np.cumsum(np.where(steps > 0.01, 0, steps))]  # a gap between pieces has no length
-    return F[np.unique(np.searchsorted(along, np.linspace(0, along[-1], CURVE_POINTS)))]
+    return np.asarray(F[np.unique(np.searchsorted(along, np.linspace(0, along[-1], CURVE_POINTS)))])
 
 
 def zdt(number: int) -> Floats:
@@ -44,7 +44,7 @@ def sphere(n_obj: int) -> Floats:
 
 
 def _evenly(values: Floats, n: int) -> Floats:
-    return values[np.linspace(0, len(values) - 1, n).round().astype(int)]
+    return np.asarray(values[np.linspace(0, len(values) - 1, n).round().astype(int)])
 
 
 def _grid(first: Floats, others: Floats, n_axes: int) -> Floats:
@@ -67,7 +67,7 @@ def _products(a: Floats, b: Floats) -> Floats:
 
 def _filtered(F: Floats) -> Floats:
     F = np.round(F, 12)  # cos(π/2) is not quite 0
-    return F[moocore.is_nondominated(F)]
+    return np.asarray(F[moocore.is_nondominated(F)])
 
 
 def dtlz(number: int, n_obj: int) -> Floats | None:
@@ -97,8 +97,8 @@ def wfg(number: int, n_obj: int) -> Floats:
 
     def last(x: Floats) -> Floats:
         if number == 1:
-            return 1 - x - np.cos(10 * np.pi * x + np.pi / 2) / (10 * np.pi)
-        return 1 - x * np.cos(5 * np.pi * x) ** 2
+            return np.asarray(1 - x - np.cos(10 * np.pi * x + np.pi / 2) / (10 * np.pi))
+        return np.asarray(1 - x * np.cos(5 * np.pi * x) ** 2)
 
     x = _grid(_FINE if number == 1 else _record_lows(last(_FINE)), _FINE, n_obj - 1)
     shape = _products(1 - np.cos(x * np.pi / 2), 1 - np.sin(x * np.pi / 2))

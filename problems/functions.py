@@ -87,7 +87,7 @@ class DTLZ(_Function):
 
 
 class WFG(_Function):
-    """Huband, Hingston, Barone and While (2006). `n_var` defaults to 20 distance variables after the position ones."""
+    """Huband, Hingston, Barone and While (2006). By default, 20 variables set the distance."""
 
     def __init__(self, number: int, n_obj: int = 3, n_var: int | None = None) -> None:
         name = _member("wfg", number, range(1, 10))

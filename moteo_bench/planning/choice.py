@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from pymoo.decomposition.asf import ASF
 
-from moteo_bench.problems.arrays import Floats
+from moteo_bench.problems.arrays import Bools, Floats
 from moteo_bench.problems.errors import InputError, unknown
 from moteo_bench.problems.parameters import Range
 
@@ -48,15 +48,19 @@ def read_preference(objectives: Sequence[str], weights: object, budget_cny: floa
     return Preference(objectives, np.array(weights, dtype=float), budget_cny)
 
 
-def compromise(F: Floats, weights: Floats | float = 1.0, allowed: np.ndarray | bool = True) -> int:
-    """The row whose worst weighted shortfall from the ideal is least, with objectives scaled to the front.
+def compromise(
+    F: Floats, weights: Floats | float = 1.0, *, allowed: Bools | bool = True, scale: Floats | None = None
+) -> int:
+    """The row whose worst weighted shortfall from the ideal is least, among those `allowed`.
 
-    This is pymoo's achievement scalarising function. A small share of the sum breaks its ties.
+    Objectives are scaled to the range of the front `scale`, by default `F` itself. This is pymoo's
+    achievement scalarising function; a small share of the sum breaks its ties.
 
     >>> compromise(np.array([[0.0, 9.0], [4.0, 4.0], [9.0, 0.0]]))
     1
     """
-    shortfall = (F - F.min(axis=0)) / np.maximum(np.ptp(F, axis=0), 1e-300)
+    scale = F if scale is None else scale
+    shortfall = (F - scale.min(axis=0)) / np.maximum(np.ptp(scale, axis=0), 1e-300)
     share = np.broadcast_to(weights / np.max(weights), F.shape[1])
     worst = ASF().do(shortfall, 1 / np.maximum(share, 1e-12)).ravel()
     return int(np.where(allowed, worst + 1e-9 * shortfall.sum(axis=1), np.inf).argmin())

@@ -71,12 +71,12 @@ def plan_command(job: Job) -> int:
             file=sys.stderr,
         )
         return 1
-    chosen = compromise(record.F, preference.weights, affordable)
+    chosen = compromise(record.F, preference.weights, allowed=affordable)
     front.insert(0, "recommended", front.index == chosen)
     how = (
-        f"The search ({spec.algorithm.name}, seed {spec.seed}) tried {record.n_evals:,} plans and kept the {len(front)} "
-        f"best trade-offs. The recommended one is {preference.describe()}: with each objective scaled from the best "
-        "to the worst of these plans, its weakest objective is the least weak."
+        f"The search ({spec.algorithm.name}, seed {spec.seed}) tried {record.n_evals:,} plans and kept the "
+        f"{len(front)} best trade-offs. The recommended one is {preference.describe()}: with each objective "
+        "scaled from the best to the worst of these plans, its weakest objective is the least weak."
     )
     found = review(problem, problem.decode(record.X[chosen]), Search(front, how))
     _publish(found, out)
@@ -90,7 +90,8 @@ def enumerate_command(job: Job) -> int:
     if len(found.X):
         write_text(out / "pareto.csv", front_table(problem, found.X).to_csv(index=False, lineterminator="\n"))
     print(
-        f"{found.n_plans:,} plans meet the spacing rule, {found.n_feasible:,} are feasible, and {len(found.F):,} form the front."
+        f"{found.n_plans:,} plans meet the spacing rule, {found.n_feasible:,} are feasible, "
+        f"and {len(found.F):,} form the front."
     )
     return int(len(found.X) == 0)
 
@@ -99,7 +100,9 @@ def front_table(problem: EVCSProblem, X: Floats) -> pd.DataFrame:
     """One row a plan: its four objectives, then each station."""
     found = problem.model.assess(problem.coding.decode(X), screen=True)
     plans = found.plans
-    table = {column: found.objectives[name] for name, (column, _) in OBJECTIVES.items()}
+    table: dict[str, np.ndarray] = {
+        column: found.objectives[name] for name, (column, _) in OBJECTIVES.items()
+    }
     parts = {
         "bus": problem.site_buses[plans.site],
         "chargers": plans.chargers,

@@ -25,7 +25,7 @@ class CrossCheck:
 
 
 def export(operation: Operation) -> tuple[Any, pd.DataFrame]:
-    """The feeder with stations, batteries, wind and PV, and the power of each of them and of each load by hour.
+    """The feeder with stations, batteries, wind and PV, and the hourly power of these and of each load.
 
     The net itself holds the hour of highest demand.
     """
@@ -44,7 +44,7 @@ def export(operation: Operation) -> tuple[Any, pd.DataFrame]:
 
     stations = [pp.create_load(net, bus, 0.0, name=f"charging station {bus}") for bus in plan.bus]
     add("load", stations, operation.ev_mw.transpose(1, 2, 0))
-    fitted = np.flatnonzero(plan.bess_mwh * plan.bess_mw > 0)
+    fitted = np.flatnonzero(plan.has_battery)
     batteries = [
         pp.create_storage(net, bus, 0.0, mwh, max_p_mw=mw, min_p_mw=-mw, name=f"battery {bus}")
         for bus, mwh, mw in zip(plan.bus[fitted], plan.bess_mwh[fitted], plan.bess_mw[fitted], strict=True)

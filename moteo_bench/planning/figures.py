@@ -120,7 +120,7 @@ def batteries(operation: Operation) -> Figure:
     figure, axes = panels(2 * len(days), columns=len(days), height_in=2.0)
     power, charge, colours = axes[: len(days)], axes[len(days) :], station_colours(len(plan))
     for upper, lower, day in zip(power, charge, days, strict=True):
-        for i in np.flatnonzero(plan.bess_mwh * plan.bess_mw > 0):
+        for i in np.flatnonzero(plan.has_battery):
             soc = 100 * operation.soc[i, day]
             upper.stairs(
                 operation.bess_mw[i, day],

@@ -33,7 +33,9 @@ def network_map(operation: Operation) -> Figure:
     )
     station = operation.assessment.service.station_of_origin[0]
     area = np.sqrt(case.origin_share / case.origin_share.max()) * min(150, 9_000 / len(station))
-    on_roads.scatter(*road_xy[case.origin_node].T, s=area, c=colours[station], lw=0, zorder=3)
+    on_roads.scatter(
+        road_xy[case.origin_node, 0], road_xy[case.origin_node, 1], s=area, c=colours[station], lw=0, zorder=3
+    )
     on_roads.scatter([], [], s=30, c=GREY, lw=0, label="Drivers, in their station's colour")
 
     lines = list(bus_xy[feeder.links[feeder.link_closed]])
@@ -49,10 +51,24 @@ def network_map(operation: Operation) -> Figure:
                 np.flatnonzero(marked), operation.bus
             ):  # large enough to show round a station
                 on_feeder.scatter(
-                    *bus_xy[i], s=800 if marker == "^" else 420, marker=marker, fc=fill, ec=INK, lw=0.9
+                    bus_xy[i, 0],
+                    bus_xy[i, 1],
+                    s=800 if marker == "^" else 420,
+                    marker=marker,
+                    fc=fill,
+                    ec=INK,
+                    lw=0.9,
                 )
             on_feeder.scatter(
-                *bus_xy[marked].T, s=70, marker=marker, fc=fill, ec=INK, lw=0.9, zorder=4, label=name
+                bus_xy[marked, 0],
+                bus_xy[marked, 1],
+                s=70,
+                marker=marker,
+                fc=fill,
+                ec=INK,
+                lw=0.9,
+                zorder=4,
+                label=name,
             )
     if len(bus_xy) <= _LABELS_UP_TO:
         for i in np.setdiff1d(np.arange(len(bus_xy)), operation.bus):

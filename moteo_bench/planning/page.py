@@ -18,7 +18,7 @@ def write_plan_page(review: Review, out: Path) -> None:
     days = (
         "each typical day" if len(names) <= figures.MAX_DAYS else "the typical days with the lowest voltage"
     )
-    sketch = " Positions are a sketch, as no coordinates were given." * (model.case.roads.xy is None)
+    sketch = " With no coordinates given, the map is a sketch." * (model.case.roads.xy is None)
     pictures: dict[str, list[Picture]] = {}
 
     with theme(), replacing_report(out) as written:
@@ -30,13 +30,13 @@ def write_plan_page(review: Review, out: Path) -> None:
         add(
             "map",
             network_map(operation),
-            f"Each driver uses the nearest station by road. Larger dots are more drivers.{sketch}",
+            f"Drivers use the nearest station by road. Large dots are many drivers.{sketch}",
         )
         if review.search and len(model.settings.objectives) > 1:
             add(
                 "trade_offs",
                 figures.trade_offs(review.search.front, list(model.settings.objectives)),
-                "Each dot is a feasible plan that no other plan found beats in every objective. Lower is better.",
+                "Each dot is a feasible plan that no other beats in every objective. Lower is better.",
             )
         add("voltages", figures.voltages(operation), f"Voltages over {days}.")
         add(
@@ -44,7 +44,7 @@ def write_plan_page(review: Review, out: Path) -> None:
             figures.charging_demand(operation),
             f"Load of each station, as the mean of {model.arrivals.n_days} simulated days.",
         )
-        if (operation.plan.bess_mwh * operation.plan.bess_mw).any():
+        if operation.plan.has_battery.any():
             add(
                 "batteries",
                 figures.batteries(operation),

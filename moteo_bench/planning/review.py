@@ -37,7 +37,6 @@ class Review:
 
     def summary(self) -> dict[str, Any]:
         operation, model = self.operation, self.operation.model
-        without = model.without_stations
         return {
             **{column: operation.objective(name) for name, (column, _) in OBJECTIVES.items()},
             "ev_energy_mwh": float(operation.assessment.service.load_mw.sum()),
@@ -47,8 +46,7 @@ class Review:
             "min_vm_pu": float(operation.vm_pu.min()),
             "max_vm_pu": float(operation.vm_pu.max()),
             "without_stations": {
-                "loss_mwh": float(model.over_days(without.loss_mwh)[0]),
-                "voltage_fluctuation_pu": float(model.over_days(without.fluctuation_pu)[0]),
+                **{OBJECTIVES[name][0]: value for name, value in model.baseline.items()},
                 "min_vm_pu": float(operation.vm_without_pu.min()),
                 "max_vm_pu": float(operation.vm_without_pu.max()),
             },

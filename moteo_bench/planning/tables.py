@@ -4,6 +4,8 @@ from dataclasses import fields
 
 import numpy as np
 
+from moteo_bench.planning.crosscheck import CrossCheck
+from moteo_bench.planning.operation import Operation
 from moteo_bench.planning.review import Review
 from moteo_bench.problems.evcs.limits import Limit
 from moteo_bench.problems.evcs.model import Model
@@ -64,7 +66,7 @@ def _state(limit: Limit) -> str:
 
 
 def limits(review: Review) -> Table:
-    rated = np.isfinite(review.operation.model.case.feeder.network.max_i_from).any()
+    rated = review.operation.model.case.feeder.has_ratings
     rows = [
         [
             each.kind.subject,
@@ -98,14 +100,14 @@ def risk(review: Review) -> Table:
         ["Drivers who have to wait", f"{stress.waiting_share:.1%}"],
         ["95th-percentile wait", f"{stress.wait_p95_min:.1f} minutes"],
     ]
-    if np.isfinite(review.operation.model.case.feeder.network.max_i_from).any():
+    if review.operation.model.case.feeder.has_ratings:
         rows.insert(3, ["Days with an overloaded line or transformer", f"{stress.overload_chance:.1%}"])
     return Table("risk", f"On {stress.days:,} unseen days", ["", "Result"], rows)
 
 
 def sizes(model: Model) -> Table:
     """The keys that depend on size, and where each value came from."""
-    about = {entry.name: entry.metadata.get("range") for entry in fields(model.settings)}
+    about = {entry.name: entry.metadata["range"] for entry in fields(model.settings) if entry.metadata}
     rows: list[list[Cell]] = [
         [
             about[key].meaning,
@@ -115,7 +117,7 @@ def sizes(model: Model) -> Table:
         ]
         for key, value in vars(model.sizes).items()
     ]
-    note = "A derived value follows from the feeder's load and headroom and from the roads. Replace it with your own figure."
+    note = "A derived value follows from the feeder and the roads. Replace it with your own figure."
     return Table("sizes", "Sizes", ["", "Value", "Origin", "Key"], rows, [note])
 
 
@@ -134,49 +136,63 @@ def values(model: Model) -> Table:
 
 
 def headline(review: Review) -> list[str]:
-    """The conclusion, a sentence or two a point."""
-    operation, stress, check = review.operation, review.stress, review.check
-    plan, s = operation.plan, operation.model.settings
-    fitted = int((plan.bess_mwh * plan.bess_mw > 0).sum())
-    storage = f"{plan.bess_mwh.sum():.3g} MWh of batteries at {fitted} of them" if fitted else "no batteries"
-    cost = (
-        f" It costs {operation.objective('cost'):,.0f} CNY a year, with investment spread over its life."
-        * operation.converged
-    )
-    lines = [
-        f"The plan has {len(plan)} station{'s' * (len(plan) != 1)}, at bus{'es' * (len(plan) != 1)} {', '.join(map(str, plan.bus))}, with "
-        f"{plan.chargers.sum()} chargers in all and {storage}.{cost} A driver spends "
-        f"{operation.objective('user_time'):.1f} minutes on the way and in the queue, on average."
+    """The conclusion, a short paragraph a point."""
+    operation = review.operation
+    verdicts = [f"It is NOT feasible ({each.name}). {each.describe()}." for each in operation.broken]
+    return [
+        _what_it_is(operation),
+        *_against_no_stations(operation),
+        *(verdicts or ["It keeps every limit on the typical days, which are averages."]),
+        _on_unseen_days(review),
+        _by_pandapower(review.check),
     ]
-    before = operation.model.without_stations
-    loss_mwh, fluctuation_pu = (
-        operation.model.over_days(x)[0] for x in (before.loss_mwh, before.fluctuation_pu)
+
+
+def _what_it_is(operation: Operation) -> str:
+    plan, many = operation.plan, len(operation.plan) != 1
+    fitted = int(plan.has_battery.sum())
+    storage = f"{plan.bess_mwh.sum():.3g} MWh of batteries at {fitted} of them" if fitted else "no batteries"
+    cost = f" It costs {operation.objective('cost'):,.0f} CNY a year, with investment spread over its life."
+    return (
+        f"The plan has {len(plan)} station{'s' * many}, at bus{'es' * many} {', '.join(map(str, plan.bus))}, "
+        f"with {plan.chargers.sum()} chargers in all and {storage}.{cost * operation.converged} A driver "
+        f"spends {operation.objective('user_time'):.1f} minutes on the way and in the queue, on average."
     )
-    if operation.converged and min(loss_mwh, fluctuation_pu) > 0:
-        lines.append(
-            f"Against the feeder with no stations, network loss changes by {operation.objective('loss') / loss_mwh - 1:+.1%} "
-            f"and voltage fluctuation by {operation.objective('voltage_fluctuation') / fluctuation_pu - 1:+.1%}."
-        )
-    if operation.broken:
-        lines += [f"It is NOT feasible ({each.name}). {each.describe()}." for each in operation.broken]
-    else:
-        lines.append("It keeps every limit on the typical days, which are averages.")
-    lines.append(
-        f"On {stress.days:,} unseen days, each with its own weather and vehicles, the voltage leaves its limits on "
-        f"{stress.voltage_violation_chance:.1%} of days ({stress.voltage_violation_chance_without_stations:.1%} with no stations)."
+
+
+def _against_no_stations(operation: Operation) -> list[str]:
+    before = operation.model.baseline
+    if not operation.converged or min(before.values()) <= 0:
+        return []
+    loss, fluctuation = (operation.objective(name) / value - 1 for name, value in before.items())
+    return [
+        f"Against the feeder with no stations, network loss changes by {loss:+.1%} "
+        f"and voltage fluctuation by {fluctuation:+.1%}."
+    ]
+
+
+def _on_unseen_days(review: Review) -> str:
+    stress = review.stress
+    text = (
+        f"On {stress.days:,} unseen days, each with its own weather and vehicles, the voltage leaves its "
+        f"limits on {stress.voltage_violation_chance:.1%} of days "
+        f"({stress.voltage_violation_chance_without_stations:.1%} with no stations)."
     )
-    if stress.voltage_violation_chance > 0.05 and not s.risk:
-        lines[-1] += " To hold that chance down, plan with problem.risk=0.05."
+    if stress.voltage_violation_chance > 0.05 and not review.operation.model.settings.risk:
+        text += " To hold that chance down, plan with problem.risk=0.05."
     if stress.overload_chance > 0:
-        lines[-1] += f" A line or transformer is overloaded on {stress.overload_chance:.1%} of days."
+        text += f" A line or transformer is overloaded on {stress.overload_chance:.1%} of days."
+    return text
+
+
+def _by_pandapower(check: CrossCheck) -> str:
     if check.agrees:
-        lines.append(
-            f"pandapower, an independent power-flow program, confirms all {check.hours} typical hours to within "
-            f"{check.max_voltage_error_pu:.0e} p.u."
+        return (
+            f"pandapower, an independent power-flow program, confirms all {check.hours} typical hours "
+            f"to within {check.max_voltage_error_pu:.0e} p.u."
         )
-    else:
-        lines.append(
-            f"pandapower does NOT confirm the power flow: {check.hours_solved} of {check.hours} hours were solved, with "
-            f"differences of up to {check.max_voltage_error_pu:.1e} p.u. and {check.max_loss_error:.3%} of the loss."
-        )
-    return lines
+    return (
+        f"pandapower does NOT confirm the power flow: {check.hours_solved} of {check.hours} hours were "
+        f"solved, with differences of up to {check.max_voltage_error_pu:.1e} p.u. and "
+        f"{check.max_loss_error:.3%} of the loss."
+    )

@@ -176,13 +176,11 @@ def _demand_and_generation(
     if s.load_shape or s.charging_log or s.units:
         from moteo_bench.problems.evcs.readers.demand import read_charge_log, read_load_shapes, read_units
     if not s.load_shape:
-        notes.append(
-            "No load shape was given. Loads follow the IEEE Reliability Test System's weekday of each season."
-        )
+        notes.append("No load shape was given. Loads follow the IEEE Reliability Test System's weekdays.")
     if log := read_charge_log(s.charging_log) if s.charging_log else None:
         notes += log.notes
         notes.append(
-            f"Arrival times and energies are drawn from the {len(log.energy_kwh):,} charges of the log, which "
+            f"Arrival times and energies come from the {len(log.energy_kwh):,} charges of the log, which "
             f"holds {len(log.energy_kwh) / log.n_days:.3g} a day."
             + (
                 ""

@@ -50,6 +50,10 @@ class Feeder:
     def is_slack(self) -> Bools:
         return np.isin(self.network.node_of_bus, self.network.slack_node)
 
+    @property
+    def has_ratings(self) -> bool:
+        return bool(np.isfinite([self.network.max_i_from, self.network.max_i_to]).any())
+
     @cached_property
     def sweep(self) -> RadialSweep | None:
         """The compiled solver, or None where the feeder needs the general one."""
@@ -72,7 +76,7 @@ class Feeder:
         p, q = (np.ascontiguousarray(np.atleast_2d(a), dtype=np.float64) for a in (p_mw, q_mvar))
         if p.shape != q.shape or p.shape[1:] != self.bus_ids.shape:
             raise InputError(
-                f"p_mw and q_mvar must both have shape (cases, {len(self.bus_ids)}); got {p.shape} and {q.shape}."
+                f"p_mw and q_mvar must have shape (cases, {len(self.bus_ids)}); got {p.shape} and {q.shape}."
             )
         solve = self.sweep or self.general_solver
         assert solve is not None

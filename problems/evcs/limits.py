@@ -8,7 +8,7 @@ import numpy as np
 from moteo_bench.problems.arrays import Floats
 
 
-class _Kind(NamedTuple):
+class Kind(NamedTuple):
     subject: str
     unit: str
     is_minimum: bool
@@ -17,36 +17,36 @@ class _Kind(NamedTuple):
 
 
 _KINDS = {
-    "min_spacing": _Kind(
+    "min_spacing": Kind(
         "The shortest road between two stations", "km", True, "", "service_radius_km n_stations"
     ),
-    "max_spacing": _Kind(
+    "max_spacing": Kind(
         "The longest road from a station to its nearest neighbour",
         "km",
         False,
         "service_radius_km n_stations",
     ),
-    "capacity": _Kind(
+    "capacity": Kind(
         "The energy that all chargers can deliver in a day",
         "MWh",
         True,
         "max_chargers n_stations",
         "n_vehicles",
     ),
-    "user_time": _Kind(
+    "user_time": Kind(
         "The mean time to drive and wait", "minutes", False, "max_user_time_min max_chargers n_stations"
     ),
-    "min_voltage": _Kind(
+    "min_voltage": Kind(
         "The lowest voltage", "p.u.", True, "max_bess_mw max_bess_mwh", "n_vehicles min_vm_pu"
     ),
-    "max_voltage": _Kind("The highest voltage", "p.u.", False, "max_vm_pu max_bess_mw", "pv_mw wind_mw"),
-    "loading": _Kind(
+    "max_voltage": Kind("The highest voltage", "p.u.", False, "max_vm_pu max_bess_mw", "pv_mw wind_mw"),
+    "loading": Kind(
         "The highest current over a branch's rating", "", False, "max_loading max_bess_mw", "n_vehicles"
     ),
-    "convergence": _Kind(
+    "convergence": Kind(
         "The number of typical days with no power-flow solution", "", False, "", "n_vehicles"
     ),
-    "risk": _Kind(
+    "risk": Kind(
         "The voltage margin on all but the allowed share of sampled days",
         "p.u.",
         True,
@@ -66,13 +66,14 @@ class Limit:
     g: Floats
 
     @property
-    def kind(self) -> _Kind:
+    def kind(self) -> Kind:
         return _KINDS[self.name]
 
     def describe(self) -> str:
         """The first plan's value beside the bound."""
         value, bound = (f"{x:.5g} {self.kind.unit}".strip() for x in (self.value[0], self.bound))
-        return f"{self.kind.subject} is {value}, and must be at {'least' if self.kind.is_minimum else 'most'} {bound}"
+        side = "at least" if self.kind.is_minimum else "at most"
+        return f"{self.kind.subject} is {value}, and must be {side} {bound}"
 
     def remedy(self) -> str:
         ways = (("raise", self.kind.raise_keys), ("lower", self.kind.lower_keys))

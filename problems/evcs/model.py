@@ -51,6 +51,10 @@ class Model:
         self.without_stations = self.grid.summarise(
             np.zeros((1, 0), np.int64), np.zeros((1, 0, len(p_mw), 24))
         )
+        self.baseline = {  # the two grid objectives with no stations
+            "loss": float(self.over_days(self.without_stations.loss_mwh)[0]),
+            "voltage_fluctuation": float(self.over_days(self.without_stations.fluctuation_pu)[0]),
+        }
         self.sizes = derive_sizes(case, self.grid, s)
 
         self.fleet = Fleet(s, self.sizes.n_vehicles, case.origin_share, case.log)
@@ -78,9 +82,7 @@ class Model:
         days = self.grid.summarise(sites.bus[plans.site], schedule_mw + service.load_mw[:, :, None])
 
         loss_mwh = self.over_days(days.loss_mwh)
-        costs = yearly_costs(
-            plans, sites.land_cny_m2, loss_mwh - self.over_days(self.without_stations.loss_mwh), s
-        )
+        costs = yearly_costs(plans, sites.land_cny_m2, loss_mwh - self.baseline["loss"], s)
         total_h = service.drive_km / s.speed_kmh + service.wait_h.sum(axis=1)
         objectives = {
             "cost": sum(costs.values(), np.zeros(len(loss_mwh))),
@@ -97,7 +99,7 @@ class Model:
         return Assessment(plans, objectives, costs, limits, service, schedule_mw, days)
 
     def over_days(self, values: Floats) -> Floats:
-        """The weighted mean over typical days. A matrix product could round differently from batch to batch."""
+        """The weighted mean over typical days. A matrix product could round differently in each batch."""
         return np.asarray((values * self.typical.weight).sum(axis=1))
 
     def _schedule(self, plans: Plans, ev_mw: Floats) -> Floats:

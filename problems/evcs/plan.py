@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from moteo_bench.problems.arrays import Floats, Ints
+from moteo_bench.problems.arrays import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -23,6 +23,10 @@ class Plan:
 
     def __len__(self) -> int:
         return len(self.bus)
+
+    @property
+    def has_battery(self) -> Bools:
+        return self.bess_mwh * self.bess_mw > 0
 
     def to_frame(self) -> "DataFrame":
         """The table of plan.csv."""

@@ -120,7 +120,7 @@ class RadialSweep:
     def by_day(self, values: Floats) -> Floats:
         """Powers of shape (days, 24, buses) in the layout of `summarise_days`: (days, nodes, 24)."""
         laid_out = np.zeros((len(values), len(self.tree.parent), LANES))
-        np.add.at(laid_out, (slice(None), self.tree.row_of_bus), values.transpose(0, 2, 1))
+        np.add.at(laid_out.transpose(1, 0, 2), self.tree.row_of_bus, values.transpose(2, 0, 1))
         return laid_out
 
 

@@ -65,7 +65,7 @@ def stand_in_roads(feeder: Feeder, road_km: float, extra: Ints) -> Roads:
 
 
 def distances_km(roads: Roads, targets: Ints) -> Floats:
-    """The shortest drive from every node to each target node, of shape (targets, nodes); inf if there is none."""
+    """The shortest drive from every node to each target, as (targets, nodes); inf if there is none."""
     n = len(roads.node_ids)
     # Edges out of a node that routes may not pass through start from a twin, which no edge enters.
     start = np.arange(n) + n * ~roads.through

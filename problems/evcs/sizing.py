@@ -50,7 +50,7 @@ def derive_sizes(case: Case, grid: DayGrid, s: Settings) -> Sizes:
         fewest, most = s.min_chargers, s.max_chargers
     else:
         busy = reference.load_mw(n_vehicles).max(axis=1) * 1e3 / s.charger_kw  # chargers in use at the peak
-        fewest = s.min_chargers or min(max(1, int(busy.mean() / 2)), s.max_chargers or math.inf)
+        fewest = s.min_chargers or max(1, int(min(busy.mean() / 2, s.max_chargers or math.inf)))
         most = s.max_chargers or max(fewest, math.ceil(1.5 * busy.max() + 2 * math.sqrt(busy.max()) + 1))
     if s.bess_choices:
         mwh, mw = np.max(s.bess_choices, axis=0).tolist()
@@ -61,8 +61,8 @@ def derive_sizes(case: Case, grid: DayGrid, s: Settings) -> Sizes:
         n_stations=n_stations,
         service_radius_km=s.service_radius_km or reference.radius_km,
         n_vehicles=n_vehicles,
-        min_chargers=int(fewest),
-        max_chargers=int(most),
+        min_chargers=fewest,
+        max_chargers=most,
         max_bess_mw=mw,
         max_bess_mwh=mwh,
         max_user_time_min=s.max_user_time_min or max(5, math.ceil(1.25 * reference.drive_min() + 2)),

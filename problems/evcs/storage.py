@@ -69,7 +69,7 @@ class Batteries:
         stored = gain * (cycled / gained) - drain * (cycled / drained)
         swing = np.maximum(np.ptp(stored.cumsum(axis=-1), axis=-1, keepdims=True), 1e-300)
         stored *= np.minimum((mwh * (self.soc_max - self.soc_min))[..., None, None], swing) / swing
-        return np.where(stored > 0, stored / self.efficiency, stored * self.efficiency)
+        return np.asarray(np.where(stored > 0, stored / self.efficiency, stored * self.efficiency))
 
     def stored_mwh(self, p_mw: Floats) -> Floats:
         """The change in stored energy in each hour."""
@@ -144,19 +144,19 @@ def _level(day_mw: Floats, usable: float, mw: float, eta: float, gain: Floats, h
 
     stored = magnitude(0.0)
     for n in range(24):
-        t = np.uintp(empty + n - 24 * (empty + n >= 24))
-        put(held, t, stored)
-        put(gain, t, stored + row(gain, t))  # from here on: the energy at the hour's end, before its limits
-        stored = lesser(greater(row(gain, t), 0.0), usable)
+        h = np.uintp(empty + n - 24 * (empty + n >= 24))
+        put(held, h, stored)
+        put(gain, h, stored + row(gain, h))  # from here on: the energy at the hour's end, before its limits
+        stored = lesser(greater(row(gain, h), 0.0), usable)
     energy, one = 0.0, np.uintp(1)  # unsigned indices need no check for wrapping
     j = np.uintp(k)
     for n in range(23, -1, -1):
-        t = np.uintp(empty + n - 24 * (empty + n >= 24))
-        while gain[t, j] > energy and j > 0:
+        h = np.uintp(empty + n - 24 * (empty + n >= 24))
+        while gain[h, j] > energy and j > 0:
             j -= one
-        while gain[t, j + one] < energy and j < LANES - 2:
+        while gain[h, j + one] < energy and j < LANES - 2:
             j += one
-        slope = (held[t, j + one] - held[t, j]) / max(gain[t, j + one] - gain[t, j], 1e-12)
-        before = held[t, j] + slope * (energy - gain[t, j])
-        day_mw[0, t] = max((energy - before) * per_eta, (energy - before) * eta)
+        slope = (held[h, j + one] - held[h, j]) / max(gain[h, j + one] - gain[h, j], 1e-12)
+        before = held[h, j] + slope * (energy - gain[h, j])
+        day_mw[0, h] = max((energy - before) * per_eta, (energy - before) * eta)
         energy = before

@@ -63,7 +63,7 @@ def test_shared_resistance_sums_the_common_path():
 
 
 def joint_optimum(signal, R, mwh, mw):
-    """The least of 2 signal·p + pᵀRp over all batteries at once, by SLSQP. Variables: charge, discharge, start."""
+    """The least of 2 signal·p + pᵀRp over all batteries, by SLSQP. Variables: charge, discharge, start."""
     n = len(mw)
     to_power = np.kron(np.eye(n), np.hstack([np.eye(24), -np.eye(24), np.zeros((24, 1))]))
     to_level = np.kron(np.eye(n), np.hstack([0.95 * np.tri(24), -np.tri(24) / 0.95, np.ones((24, 1))]))

@@ -1,0 +1,2 @@
+# pymoo's constrained two-bar truss
+_target_: pymoo.problems.multi.truss2d.Truss2D

@@ -1,0 +1,208 @@
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandapower as pp
+import pandapower.networks
+import pandas as pd
+import pytest
+
+from moteo_bench import get_problem
+from moteo_bench.cli import main
+from moteo_bench.planning import commands
+from moteo_bench.planning.choice import compromise
+from moteo_bench.planning.crosscheck import cross_check, export
+from moteo_bench.planning.operation import operate
+from moteo_bench.planning.stress import stress_test
+from moteo_bench.problems.evcs import Plan
+
+OBJECTIVES = ["cost_cny", "loss_mwh", "voltage_fluctuation_pu", "user_time_min"]
+HEADER = "bus,chargers,bess_mwh,bess_mw\n"
+RISKY = Plan(np.array([2, 21, 24, 6, 9, 29]), np.full(6, 5), np.zeros(6), np.zeros(6))
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    """Holds one.csv, a single typical day: pandapower then has 24 hours to check instead of 96."""
+    monkeypatch.chdir(tmp_path)
+    rows = (f"<b>day</b>,1,{hour},{0.5 * (8 < hour < 17)},0.3\n" for hour in range(24))
+    Path("one.csv").write_text("scenario,weight,hour,pv_pu,wind_pu\n" + "".join(rows))
+
+
+@pytest.fixture
+def quick(monkeypatch):
+    """Runs a command on one typical day, and draws no page."""
+    monkeypatch.setattr(commands, "write_plan_page", lambda *_: None)
+    return lambda *arguments: main([*arguments, "problem.scenarios=one.csv", "problem.n_test_days=50"])
+
+
+def summary(out="out"):
+    return json.loads(Path(out, "summary.json").read_text())
+
+
+def test_plan_writes_files_that_agree_with_each_other():
+    assert main(["plan", "problem=evcs69", "n_evals=600", "problem.n_test_days=50"]) == 0
+    found = summary()
+    assert found["feasible"] and found["violations"] == []
+    assert found["pandapower"]["agrees"] and found["pandapower"]["hours_solved"] == 96
+    parts = [value for key, value in found.items() if key.endswith("_cny") and key != "cost_cny"]
+    assert sum(parts) == pytest.approx(found["cost_cny"])
+
+    buses, storage, pareto = (pd.read_csv(f"out/{name}.csv") for name in ("buses", "storage", "pareto"))
+    assert " ".join(buses) == "scenario hour bus p_mw q_mvar ev_mw bess_mw vm_pu" and len(buses) == 96 * 69
+    assert " ".join(storage) == "scenario hour bus p_mw soc" and storage.soc.between(0.2, 0.9 + 1e-9).all()
+    assert buses.ev_mw.sum() / 4 == pytest.approx(found["ev_energy_mwh"])
+    assert pareto[pareto.recommended][OBJECTIVES].iloc[0].tolist() == pytest.approx(
+        [found[k] for k in OBJECTIVES]
+    )
+
+    net, profiles = pp.from_json("out/network.json"), pd.read_csv("out/profiles.csv")
+    for row in profiles.query("scenario == 'summer' and hour == 13").to_dict("records"):
+        net[row["element"]].loc[row["index"], ["p_mw", "q_mvar"]] = row["p_mw"], row["q_mvar"]
+    pp.runpp(net, numba=False)
+    np.testing.assert_allclose(
+        net.res_bus.vm_pu, buses.query("scenario == 'summer' and hour == 13").vm_pu, atol=1e-6
+    )
+
+    page = Path("out/report.html").read_text("utf-8")
+    assert (
+        page.count('src="data:image/png') == 7 and "http" not in page.replace("base64", "").split("<img")[0]
+    )
+    assert "stand-in" in page
+
+
+@pytest.mark.parametrize("dispatch", ["auto", "free"])
+def test_evaluate_repeats_the_plans_objectives(quick, dispatch):
+    assert quick("plan", "n_evals=600", f"dispatch={dispatch}", "weights=[0,1,1]") == 0
+    assert pd.read_csv("out/storage.csv").p_mw.abs().max() > 0.01
+    more = ["storage=out/storage.csv"] * (dispatch == "free")
+    assert quick("evaluate", "plan=out/plan.csv", f"dispatch={dispatch}", "out=again", *more) == 0
+    assert [summary("again")[k] for k in OBJECTIVES] == pytest.approx(
+        [summary()[k] for k in OBJECTIVES], rel=1e-9
+    )
+
+
+def test_choosing_again_does_not_search_again(quick, monkeypatch, capsys):
+    assert quick("plan", "n_evals=600", "weights={cost:1}") == 0
+    pareto = pd.read_csv("out/pareto.csv")
+    assert summary()["cost_cny"] == pytest.approx(pareto.cost_cny.min())
+    monkeypatch.delattr(commands, "run")
+    cap = pareto.cost_cny.median()
+    assert quick("plan", "n_evals=600", "weights={loss:1}", f"budget_cny={cap + 1}") == 0
+    assert summary()["loss_mwh"] == pytest.approx(pareto[pareto.cost_cny <= cap + 1].loss_mwh.min())
+    assert quick("plan", "n_evals=600", "budget_cny=5") == 1
+    assert "cheapest" in capsys.readouterr().err
+
+
+def test_weights_pull_the_choice_along_the_front():
+    F = np.column_stack([np.linspace(0, 1e6, 101), np.linspace(3, 2, 101)])
+    assert [compromise(F, np.array(w)) for w in ([1, 1], [3, 1], [0, 1])] == [50, 25, 100]
+
+
+def test_no_feasible_plan_is_explained(quick, capsys):
+    assert quick("plan", "n_evals=200", "problem.min_vm_pu=0.99") == 1
+    error = " ".join(capsys.readouterr().err.split())
+    assert error.index("with no stations at all") < error.index("No feasible plan")
+    assert "min_voltage" in error and "problem.min_vm_pu" in error
+    assert not Path("out/plan.csv").exists() and not summary("out/closest")["feasible"]
+
+
+def test_evaluate_reports_a_collapse_in_full_and_keeps_text_as_text():
+    Path("plan.csv").write_text(HEADER + "18,200,1,0.5\n17,3,0,0\n")
+    keys = [
+        "problem.n_vehicles=30000",
+        "problem.max_chargers=200",
+        "problem.n_days=3",
+        "problem.n_test_days=3",
+    ]
+    assert main(["evaluate", "plan=plan.csv", "problem.scenarios=one.csv", *keys]) == 0
+    found = summary()
+    assert {text.split(":")[0] for text in found["violations"]} >= {
+        "min_spacing",
+        "min_voltage",
+        "convergence",
+    }
+    assert found["feasible"] is False and found["loss_mwh"] is None
+    page = Path("out/report.html").read_text("utf-8")
+    assert "NOT feasible" in page and "&lt;b&gt;day" in page and "<b>day" not in page
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("99,5,0,0", "no supplied bus 99"),
+        ("1,5,0,0", "slack"),
+        ("2,11,0,0", "outside 3 to 10"),
+        ("2,5,9,1", "max_bess_mwh"),
+    ],
+)
+def test_a_bad_plan_is_refused(row, message, capsys):
+    Path("plan.csv").write_text(HEADER + row)
+    assert main(["evaluate", "plan=plan.csv"]) == 2
+    assert message in capsys.readouterr().err and not Path("out").exists()
+
+
+def test_the_cross_check_can_fail():
+    operation = operate(get_problem("evcs33", scenarios="one.csv"), RISKY)
+    assert not cross_check(replace(operation, vm_pu=operation.vm_pu + 1e-4), *export(operation)).agrees
+
+
+def test_unseen_days_are_fresh_and_average_to_the_typical_ones():
+    problem = get_problem("evcs33", risk=0.05, min_vm_pu=0.905)
+    operation, model = operate(problem, RISKY), problem.model
+    sample = model.unseen_days()
+    station_mw, _ = sample.station_mw(operation.assessment.plans, operation.assessment.schedule_mw)
+    np.testing.assert_allclose(station_mw[0].mean(axis=1), operation.ev_mw[:, 0], atol=0.04)
+    assert station_mw[0].std(axis=1).max() > 0.05
+    for seen in (model.arrivals, model.risk.sample.queues.arrivals):
+        assert not np.isin(sample.queues.arrivals.time_h, seen.time_h).any()
+    assert [limit.name for limit in operation.broken] == ["risk"]
+    assert stress_test(operation).voltage_violation_interval[0] > 0.05
+
+
+def test_the_risk_limit_holds_on_unseen_days(quick):
+    keys = ["problem.min_vm_pu=0.905", "problem.n_test_days=1000", "n_evals=400", "weights={cost:1}"]
+    chance = {}
+    for risk in ("null", "0.05"):
+        assert (
+            main(
+                [
+                    "plan",
+                    "problem.scenarios=one.csv",
+                    *keys,
+                    f"problem.risk={risk}",
+                    "problem.n_risk_days=200",
+                ]
+            )
+            == 0
+        )
+        chance[risk] = summary()["unseen_days"]["voltage_violation_chance"]
+    assert chance["0.05"] <= 0.05 < chance["null"]
+
+
+@pytest.mark.parametrize("meshed", [False, True])
+def test_a_feeder_alone_is_enough(quick, meshed, capsys):
+    net = pandapower.networks.case33bw() if meshed else pandapower.networks.mv_oberrhein()
+    net.line["in_service"] = True
+    pp.to_json(net, "grid.json")
+    assert (
+        quick("plan", "problem=evcs", "problem.feeder=grid.json", "problem.n_stations=4", "n_evals=200") == 0
+    )
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "derived" in printed and ("slower" in printed) == meshed
+    assert summary()["feasible"] and summary()["pandapower"]["agrees"]
+
+
+def test_a_study_of_outside_roads_weather_and_charges(quick, shared):
+    files = {
+        "roads": "roads/SiouxFalls_net.tntp",
+        "weather": "weather/pvgis_tmy.csv",
+        "charging_log": "charging/desl_level3.xlsx",
+    }
+    keys = [f"problem.{key}={shared / 'data' / name}" for key, name in files.items()]
+    assert (
+        main(["plan", "problem=evcs", "problem.feeder=ieee33", "problem.pv_buses=[17]", "n_evals=300", *keys])
+        == 0
+    )
+    assert summary()["feasible"] and "1,878 charges" in " ".join(summary()["notes"])
