@@ -18,6 +18,8 @@ class CompiledSurvival(AGEMOEA2Survival):
         shifted = np.round(front, 12) - ideal_point
         corners = find_corner_solutions(shifted)
         unit, scale = normalize(shifted, corners)
+        if not unit.any(axis=1).all():  # the front has shrunk to one point, where pymoo divides by zero
+            return np.zeros(len(front)), 1.0, scale
         p = self.compute_geometry(unit, corners, front.shape[1])
         norm = np.linalg.norm(unit, p, axis=1)
         distance = np.maximum(self.pairwise_distances(unit, p), _FLOOR)

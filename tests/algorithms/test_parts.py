@@ -96,3 +96,8 @@ def test_the_compiled_age_survival_repeats_pymoos_run():
 )
 def test_nsga3_has_about_as_many_directions_as_members(name, keys, directions):
     assert len(get_algorithm("nsga3", get_problem(name), **keys).ref_dirs) == directions
+
+
+def test_the_age_survival_takes_a_front_of_equal_points():
+    survival, front = get_algorithm("agemoea2", get_problem("zdt2")).survival, np.tile([0.0, 1.0], (5, 1))
+    assert survival.survival_score(front, front[0])[0].tolist() == [0] * 5

@@ -1,0 +1,72 @@
+"""The `sh` and `python` blocks of the manual run as written, but on small budgets."""
+
+import re
+import shlex
+import shutil
+import sys
+from dataclasses import fields
+from pathlib import Path
+
+import pvlib
+import pytest
+
+from moteo_bench.cli import main
+from moteo_bench.problems.evcs.settings import Settings
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TMY3 = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
+SMALL = {
+    "run": ["n_evals=300", "hydra.launcher.n_jobs=1"],
+    "plan": ["n_evals=300", "problem.n_test_days=20", "problem.n_risk_days=60"],
+    "evaluate": ["problem.n_test_days=20"],
+    "scenarios": ["n_sampled_days=100"],
+}
+
+
+def blocks(page):
+    return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def run_line(line, monkeypatch):
+    program, *arguments = shlex.split(re.sub(r'"\$\(python.*?TYA.CSV"', "year.csv", line), comments=True)
+    if program == "cd":
+        monkeypatch.chdir(arguments[0])
+    elif program == "moteo-bench":
+        small = [a for a in SMALL.get(arguments[0], []) if not ("n_jobs" in a and "submitit" in line)]
+        assert main([*arguments, *small]) == 0, line
+    else:  # installing and testing are what CI itself does
+        assert program in ("make", "pip", "python", "pytest"), line
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=shutil.ignore_patterns("study"))
+    shutil.copy(TMY3, tmp_path / "year.csv")
+    shutil.copytree(ROOT / "tests" / "bench" / "format_1", tmp_path / "DIR")
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    for language, text in blocks(page):
+        monkeypatch.chdir(tmp_path)
+        if language == "python":
+            exec(text, {})
+        for line in text.replace("\\\n", " ").splitlines() if language == "sh" else ():
+            run_line(line, monkeypatch)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+def test_every_key_of_the_model_is_documented_with_its_default():
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    model = (ROOT / "docs" / "model.md").read_text("utf-8")
+    for entry in fields(Settings):
+        assert re.search(rf"[`.]{entry.name}[`=]", text), entry.name
+        if row := re.search(rf"^\| `{entry.name}` \| ([\d,.]+)", model.split("## Keys")[1], re.MULTILINE):
+            assert float(row[1].replace(",", "")) == entry.default
