@@ -91,8 +91,7 @@ def _planner(options: argparse.Namespace) -> int:
     job = _composer(options).jobs(options.arguments)[0]
     from moteo_bench.planning import commands
 
-    status: int = getattr(commands, f"{options.command}_command")(job)
-    return status
+    return commands.BY_NAME[options.command](job)
 
 
 def _scenarios(options: argparse.Namespace) -> int:

@@ -170,3 +170,6 @@ def _publish(found: Review, out: Path) -> None:
     for table in (tables.stations, tables.comparison, tables.risk):
         print(f"\n{to_text(table(found))}")
     print(f"\nReport: {out / 'report.html'}")
+
+
+BY_NAME = {"plan": plan_command, "evaluate": evaluate_command, "enumerate": enumerate_command}

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 from moteo_bench.planning.figures import station_colours
 from moteo_bench.planning.operation import Operation
 from moteo_bench.problems.arrays import Floats, Ints
+from moteo_bench.problems.evcs.readers.road_graph import flat_km, in_degrees
 from moteo_bench.report.style import GREY, INK, PAGE_WIDTH_IN, panels
 
 _LABELS_UP_TO = 80  # buses
@@ -34,7 +35,12 @@ def network_map(operation: Operation) -> Figure:
     station = operation.assessment.service.station_of_origin[0]
     area = np.sqrt(case.origin_share / case.origin_share.max()) * min(150, 9_000 / len(station))
     on_roads.scatter(
-        road_xy[case.origin_node, 0], road_xy[case.origin_node, 1], s=area, c=colours[station], lw=0, zorder=3
+        road_xy[case.origin_node, 0],
+        road_xy[case.origin_node, 1],
+        s=area,
+        c=colours[station] if len(colours) else GREY,
+        lw=0,
+        zorder=3,
     )
     on_roads.scatter([], [], s=30, c=GREY, lw=0, label="Drivers, in their station's colour")
 
@@ -98,8 +104,7 @@ def _stations(axes: Axes, xy: Floats, colours: Floats, buses: Ints) -> None:
 def _coordinates(xy: Floats | None, edges: Ints, n: int) -> Floats:
     """The given coordinates, with longitude shortened as on a map; or else a sketch from the connections."""
     if xy is not None:
-        in_degrees = (np.abs(xy) <= (180, 90)).all() and np.ptp(xy, axis=0).max() < 1
-        return xy * (np.cos(np.radians(xy[:, 1].mean())), 1) if in_degrees else xy
+        return flat_km(xy, xy[:, 1].mean()) if in_degrees(xy) else xy
     graph = csr_array((np.ones(len(edges)), edges.T), shape=(n, n))
     pivots = np.unique(np.linspace(0, n - 1, _SPRINGS_UP_TO).round().astype(int))
     hops = dijkstra(graph, directed=False, unweighted=True, indices=pivots)

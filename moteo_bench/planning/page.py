@@ -39,11 +39,12 @@ def write_plan_page(review: Review, out: Path) -> None:
                 "Each dot is a feasible plan that no other beats in every objective. Lower is better.",
             )
         add("voltages", figures.voltages(operation), f"Voltages over {days}.")
-        add(
-            "demand",
-            figures.charging_demand(operation),
-            f"Load of each station, as the mean of {model.arrivals.n_days} simulated days.",
-        )
+        if len(operation.plan):
+            add(
+                "demand",
+                figures.charging_demand(operation),
+                f"Load of each station, as the mean of {model.arrivals.n_days} simulated days.",
+            )
         if operation.plan.has_battery.any():
             add(
                 "batteries",

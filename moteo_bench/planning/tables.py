@@ -19,7 +19,7 @@ _BINDS_WITHIN = 0.05  # of a limit's scale: 5% of its value, or 0.005 p.u. of vo
 def stations(review: Review) -> Table:
     operation = review.operation
     model, plan, service = operation.model, operation.plan, operation.assessment.service
-    charges = np.bincount(service.station_of_origin[0], model.queues.count, len(plan))
+    charges = np.bincount(service.station_of_origin[0], model.queues.count, len(plan))[: len(plan)]
     node = model.case.sites.node[operation.assessment.plans.site[0]]
     columns: dict[str, list[Cell]] = {"Bus": [str(bus) for bus in plan.bus]}
     if model.settings.roads:
@@ -150,6 +150,8 @@ def headline(review: Review) -> list[str]:
 
 def _what_it_is(operation: Operation) -> str:
     plan, many = operation.plan, len(operation.plan) != 1
+    if not len(plan):
+        return "The plan has no stations, so these are the figures of the feeder alone."
     fitted = int(plan.has_battery.sum())
     storage = f"{plan.bess_mwh.sum():.3g} MWh of batteries at {fitted} of them" if fitted else "no batteries"
     cost = f" It costs {operation.objective('cost'):,.0f} CNY a year, with investment spread over its life."
@@ -162,7 +164,7 @@ def _what_it_is(operation: Operation) -> str:
 
 def _against_no_stations(operation: Operation) -> list[str]:
     before = operation.model.baseline
-    if not operation.converged or min(before.values()) <= 0:
+    if not len(operation.plan) or not operation.converged or min(before.values()) <= 0:
         return []
     loss, fluctuation = (operation.objective(name) / value - 1 for name, value in before.items())
     return [

@@ -58,7 +58,7 @@ class Case:
 
 
 def load_case(s: Settings) -> Case:
-    feeder = s.feeder if isinstance(s.feeder, Feeder) else load_feeder(s.feeder)
+    feeder = load_feeder(s.feeder)
     roads, sites = _roads_and_sites(feeder, s)
     notes = [*([str(s.note)] if s.note else []), *feeder.notes, *roads.notes, *sites.notes]
 
@@ -118,13 +118,12 @@ def input_files(s: Settings) -> dict[str, list[Path]]:
     files = {key: [Path(getattr(s, key))] for key in keys if getattr(s, key)} | {
         "weather": list(s.weather_paths)
     }
-    if isinstance(s.feeder, str | Path):
-        files["feeder"] = feeder_files(s.feeder)
+    files["feeder"] = feeder_files(s.feeder)
     if s.roads:
         from moteo_bench.problems.evcs.readers.roads import road_files
 
         files["roads"] = road_files(s.roads)
-    return files
+    return {key: [path.expanduser() for path in paths] for key, paths in files.items()}
 
 
 # The readers import pandas, which the built-in cases do without.
@@ -132,7 +131,8 @@ def input_files(s: Settings) -> dict[str, list[Path]]:
 
 def _roads_and_sites(feeder: Feeder, s: Settings) -> tuple[Roads, Sites]:
     if s.roads or s.sites:
-        from moteo_bench.problems.evcs.readers.roads import read_roads, read_sites, tie_sites
+        from moteo_bench.problems.evcs.readers.roads import read_roads
+        from moteo_bench.problems.evcs.readers.sites import read_sites, tie_sites
     if s.roads:
         roads = read_roads(s.roads, s.road_unit)
         sites = read_sites(s.sites, feeder, roads) if s.sites else tie_sites(feeder, roads)
@@ -174,7 +174,9 @@ def _demand_and_generation(
     feeder: Feeder, s: Settings, notes: list[str]
 ) -> tuple[LoadShapes, ChargeLog | None, Floats, Floats]:
     if s.load_shape or s.charging_log or s.units:
-        from moteo_bench.problems.evcs.readers.demand import read_charge_log, read_load_shapes, read_units
+        from moteo_bench.problems.evcs.readers.charge_log import read_charge_log
+        from moteo_bench.problems.evcs.readers.load_shapes import read_load_shapes
+        from moteo_bench.problems.evcs.readers.units import read_units
     if not s.load_shape:
         notes.append("No load shape was given. Loads follow the IEEE Reliability Test System's weekdays.")
     if log := read_charge_log(s.charging_log) if s.charging_log else None:

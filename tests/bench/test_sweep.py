@@ -68,6 +68,15 @@ def test_no_feasible_point_is_an_outcome_with_the_worst_score():
     assert load_runs("out")[["status", "hv", "igd"]].to_numpy().tolist() == [["infeasible", 0, np.inf]]
 
 
+def test_free_dispatch_and_a_fourth_objective_work_in_a_sweep():
+    four = "objectives=[cost,loss,voltage_fluctuation,user_time]"
+    assert run("problem=evcs33", "algorithm=moteo_gm,nsga3", "dispatch=auto,free", four, "n_evals=500") == 0
+    assert (
+        sorted((r.status, r.X.shape[1], r.F.shape[1]) for r in records())
+        == [("ok", 24, 4)] * 2 + [("ok", 600, 4)] * 2
+    )
+
+
 def test_at_most_100_points_are_scored():
     assert run("problem=dtlz2", "algorithm.pop_size=400", "n_evals=2000") == 0
     assert records()[0].F.shape == (100, 3)

@@ -6,11 +6,13 @@ import pytest
 
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.builtin import rts_load_shapes
-from moteo_bench.problems.evcs.readers.demand import read_charge_log, read_load_shapes, read_units
+from moteo_bench.problems.evcs.readers.charge_log import read_charge_log
 from moteo_bench.problems.evcs.readers.feeder import load_feeder
+from moteo_bench.problems.evcs.readers.load_shapes import read_load_shapes
 from moteo_bench.problems.evcs.readers.plan import read_plan
 from moteo_bench.problems.evcs.readers.roads import read_roads
 from moteo_bench.problems.evcs.readers.sites import read_sites
+from moteo_bench.problems.evcs.readers.units import read_units
 
 DAY = 0.5 + np.arange(24) / 50
 

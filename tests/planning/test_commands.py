@@ -143,6 +143,14 @@ def test_a_bad_plan_is_refused(row, message, capsys):
     assert message in capsys.readouterr().err and not Path("out").exists()
 
 
+def test_a_plan_with_no_rows_is_the_feeder_alone():
+    Path("plan.csv").write_text(HEADER)
+    assert main(["evaluate", "plan=plan.csv", "problem.n_test_days=20"]) == 0
+    found = summary()
+    assert (found["loss_mwh"], found["min_vm_pu"]) == pytest.approx((2.4726, 0.9175), abs=5e-5)
+    assert (found["cost_cny"], found["ev_energy_mwh"], found["feasible"]) == (0, 0, False)
+
+
 def test_the_cross_check_can_fail():
     operation = operate(get_problem("evcs33", scenarios="one.csv"), RISKY)
     assert not cross_check(replace(operation, vm_pu=operation.vm_pu + 1e-4), *export(operation)).agrees

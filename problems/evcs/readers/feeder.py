@@ -130,8 +130,8 @@ def _partner(path: Path, own: re.Pattern[str], other: re.Pattern[str]) -> list[P
 
 def _read_net(files: list[Path]) -> tuple[Any, tuple[str, ...]]:
     from moteo_bench.problems.evcs.readers import matpower, pandapower_files
-    from moteo_bench.problems.evcs.readers.case import case_net
     from moteo_bench.problems.evcs.readers.feeder_tables import read_table_case
+    from moteo_bench.problems.evcs.readers.matrices import case_net
 
     path, suffix = files[-1], files[-1].suffix.lower()
     sheets = sheet_names(path) if suffix in _WORKBOOK and len(files) == 1 else []

@@ -10,7 +10,6 @@ from pandapower.pypower.idx_gen import GEN_BUS, GEN_STATUS, PG, QG, VG
 
 from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.errors import InputError
-from moteo_bench.problems.evcs.readers.case import Case
 from moteo_bench.problems.evcs.readers.headers import (
     BUS,
     FROM,
@@ -25,6 +24,7 @@ from moteo_bench.problems.evcs.readers.headers import (
     TO,
     key,
 )
+from moteo_bench.problems.evcs.readers.matrices import Matrices
 from moteo_bench.problems.evcs.readers.pandapower_checks import MAX_BUS_NUMBER, MAX_BUSES
 from moteo_bench.problems.evcs.readers.table import Column, Table, label, read_table
 
@@ -49,7 +49,7 @@ _F_HZ = 50.0
 Place = tuple[Path, str | None]  # a file, and its sheet
 
 
-def read_table_case(bus_place: Place | None, branch_place: Place) -> Case:
+def read_table_case(bus_place: Place | None, branch_place: Place) -> Matrices:
     lines = read_table(branch_place[0], (*FROM, *TO, *_R, *_X), sheet=branch_place[1], max_rows=2 * MAX_BUSES)
     ends = lines.require(*FROM), lines.require(*TO)
     notes: list[str] = []
@@ -96,7 +96,7 @@ def read_table_case(bus_place: Place | None, branch_place: Place) -> Case:
         notes.append("Some buses have no coordinates, so none are used.")
     for table in dict.fromkeys((buses, lines)):
         notes += table.unread_note()
-    return Case(base_mva or 1.0, bus, gen, branch, length_km, xy, tuple(notes))
+    return Matrices(base_mva or 1.0, bus, gen, branch, length_km, xy, tuple(notes))
 
 
 def _optional(table: Table, names: tuple[str, ...], units: dict[str, float], blank: float) -> Floats:

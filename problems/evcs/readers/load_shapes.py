@@ -15,6 +15,7 @@ from moteo_bench.problems.evcs.readers.sites import bus_positions
 from moteo_bench.problems.evcs.readers.table import Column, Table, read_table
 from moteo_bench.problems.evcs.readers.timestamps import hour_of_day
 from moteo_bench.problems.evcs.scenarios import SEASONS, LoadShapes
+from moteo_bench.problems.evcs.weather import season_of_month
 
 MAX_FACTOR = 5.0
 _TIME = ("hour", "hour_of_day", "h", "time", "timestamp", "datetime", "小时", "时刻", "时间")
@@ -98,7 +99,7 @@ def _times(table: Table) -> tuple[Floats, Ints, Ints, bool]:
         season = np.array([known.get(key(cell).removesuffix("季"), -2) for cell in named.cells])
         named.check(season > -2, f"is not a season. Write {', '.join(SEASONS)} or all.")
     elif days is not None:
-        season = (days.astype("datetime64[M]").astype(np.int64) - 2) % 12 // 3  # spring is March to May
+        season = season_of_month(days.astype("datetime64[M]").astype(np.int64) % 12 + 1, southern=False)
     else:
         season = np.full(len(table), _ANY)
     return moment, hour.astype(np.int64), season, days is not None

@@ -13,9 +13,9 @@ from scipy.io import loadmat
 
 from moteo_bench.problems.arrays import Bools, Floats
 from moteo_bench.problems.errors import InputError
-from moteo_bench.problems.evcs.readers.case import Case
 from moteo_bench.problems.evcs.readers.files import listed, read_bytes, read_text
 from moteo_bench.problems.evcs.readers.matlab_script import FIELDS, run_script
+from moteo_bench.problems.evcs.readers.matrices import Matrices
 from moteo_bench.problems.evcs.readers.pandapower_checks import MAX_BUS_NUMBER, MAX_BUSES
 
 MAX_BYTES = 15_000_000
@@ -23,7 +23,7 @@ _WIDTH = {"bus": BASE_KV + 1, "gen": GEN_STATUS + 1, "branch": BR_STATUS + 1}
 _STAND_IN_KV = 100.0
 
 
-def read_m_case(path: Path) -> Case:
+def read_m_case(path: Path) -> Matrices:
     text = read_text(path, MAX_BYTES)
     notes = []
     if re.search(r"(single|per)[- ]phase (MW|kW|MVA|power)", text, re.IGNORECASE):
@@ -34,7 +34,7 @@ def read_m_case(path: Path) -> Case:
     return _case(run_script(text, path), path, notes)
 
 
-def read_mat_case(path: Path) -> Case:
+def read_mat_case(path: Path) -> Matrices:
     data = read_bytes(path, MAX_BYTES)
     try:
         content = loadmat(io.BytesIO(data))
@@ -58,7 +58,7 @@ def _real(value: Any) -> Floats:
     return np.asarray(np.where(array.imag == 0, array.real, np.nan), dtype=float)
 
 
-def _case(fields: dict[str, Floats], path: Path, notes: list[str]) -> Case:
+def _case(fields: dict[str, Floats], path: Path, notes: list[str]) -> Matrices:
     for name in ("baseMVA", *_WIDTH):
         if name not in fields:
             raise InputError(
@@ -91,7 +91,9 @@ def _case(fields: dict[str, Floats], path: Path, notes: list[str]) -> Case:
         notes.append(f"Buses without baseKV are given {_STAND_IN_KV:g} kV, which changes no per-unit result.")
     if "dcline" in fields and fields["dcline"].size:
         notes.append("mpc.dcline is left out, as in MATPOWER's runpf.")
-    return Case(fields["baseMVA"].item(), bus, gen, branch, np.full(len(branch), np.nan), notes=tuple(notes))
+    return Matrices(
+        fields["baseMVA"].item(), bus, gen, branch, np.full(len(branch), np.nan), notes=tuple(notes)
+    )
 
 
 def _matrix(values: Floats, name: str, path: Path) -> Floats:

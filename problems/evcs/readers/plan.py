@@ -27,8 +27,8 @@ _POWER = (*_BATTERY, *(f"{name}_{word}" for name in _BATTERY for word in ("power
 
 
 def read_plan(path: str | Path) -> tuple[Ints, Ints, Floats, Floats]:
-    """Each station's bus, chargers, battery energy in MWh and battery power in MW."""
-    table = read_table(path, (*BUS, *_CHARGERS, *_ENERGY, *_POWER), max_rows=MAX_STATIONS)
+    """Each station's bus, chargers, battery energy in MWh and battery power in MW. No rows: no stations."""
+    table = read_table(path, (*BUS, *_CHARGERS, *_ENERGY, *_POWER), max_rows=MAX_STATIONS, may_be_empty=True)
     buses = table.require(*BUS)
     bus = buses.integers(minimum=0)
     buses.check_unique(bus.tolist(), "A bus has at most one station: join the two rows.")

@@ -8,12 +8,9 @@ from moteo_bench.problems.arrays import Bools, Floats, Ints
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.readers.headers import FROM, KM, LENGTH, TO, key
 from moteo_bench.problems.evcs.readers.road_graph import MAX_EDGES, drivable, km_per_unit
-from moteo_bench.problems.evcs.readers.sites import read_sites, tie_sites
 from moteo_bench.problems.evcs.readers.table import Table, label, read_table
 from moteo_bench.problems.evcs.readers.tntp import read_tntp, tntp_files
 from moteo_bench.problems.evcs.roads import Roads
-
-__all__ = ["read_roads", "read_sites", "road_files", "tie_sites"]
 
 _FROM, _TO = (*FROM, "origin", "node_a", "a"), (*TO, "destination", "node_b", "b")
 

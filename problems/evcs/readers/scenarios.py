@@ -9,7 +9,7 @@ from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.readers.headers import PU
 from moteo_bench.problems.evcs.readers.table import Column, Table, read_table
-from moteo_bench.problems.evcs.readers.weather_table import HOUR, OUTPUT, hours_of_day
+from moteo_bench.problems.evcs.readers.weather_table import HOUR, OUTPUT
 from moteo_bench.problems.evcs.renewables import KINDS
 from moteo_bench.problems.evcs.scenarios import SEASONS, Scenarios
 
@@ -46,7 +46,7 @@ def _layout(table: Table) -> tuple[tuple[str, ...], Ints]:
     """The scenarios' names, and the table's row for each scenario and hour."""
     labels = [" ".join(label.split()) for label in table.require(*_SCENARIO).labels()]
     column = table.require(*HOUR)
-    hours = hours_of_day(column)
+    hours = column.hours()
     column.check(hours == np.round(hours), "is not a whole hour. Give one row for each hour.")
     first = int(hours.min() == 1 and hours.max() == 24)  # hours 1-24 name the end of each hour
     column.check(hours - first < 24, "is past the day's last hour. Number the hours 0 to 23.")

@@ -22,7 +22,12 @@ _NO = {"0", "false", "no", "n", "f", "off", "open", "falsch", "faux", "否"}
 
 
 def read_table(
-    path: str | Path, names: Iterable[str] = (), *, sheet: str | None = None, max_rows: int = MAX_ROWS
+    path: str | Path,
+    names: Iterable[str] = (),
+    *,
+    sheet: str | None = None,
+    max_rows: int = MAX_ROWS,
+    may_be_empty: bool = False,
 ) -> "Table":
     """Read delimited text or an .xlsx sheet, however it was saved.
 
@@ -39,7 +44,7 @@ def read_table(
     """
     grid = read_grid(Path(path).expanduser(), spellings(names), sheet, max_rows)
     width = len(grid.header)
-    if not grid.rows:
+    if not grid.rows and not may_be_empty:
         raise InputError(f"{grid.source} has no data below a header row. Add the header or the rows.")
     for number, cells in grid.rows:
         if len(cells) > width and grid.delimiter and not cells[width].startswith("#"):
@@ -48,7 +53,7 @@ def read_table(
                 f"Name every column, and put quotation marks round a cell that holds '{grid.delimiter}'."
             )
         cells[:] = cells[:width] + [""] * (width - len(cells))
-    numbers, rows = zip(*grid.rows, strict=True)
+    numbers, rows = [number for number, _ in grid.rows], [cells for _, cells in grid.rows]
     return Table(grid.source, tuple(grid.header), rows, numbers, grid.preamble, grid.delimiter)
 
 

@@ -12,7 +12,6 @@ from moteo_bench.problems.arrays import Floats
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.readers.headers import MW, PU, key
 from moteo_bench.problems.evcs.readers.table import Column, Table, read_table
-from moteo_bench.problems.evcs.readers.timestamps import hour_of_day
 from moteo_bench.problems.evcs.readers.weather_file import TYPICAL_YEAR, Series, Times, WeatherFile
 from moteo_bench.problems.evcs.renewables import KINDS, Kind
 from moteo_bench.problems.evcs.weather_settings import WeatherSettings
@@ -239,7 +238,7 @@ def _with_hours(file: WeatherFile, table: Table, dates: Times, hour: Column | No
     """Hours that run 1-24 mark the end of each hour."""
     if hour is None:
         raise InputError(f"{table.source} has dates but no times of day. Give hourly data, or finer.")
-    hours = hours_of_day(hour)
+    hours = hour.hours()
     if minute := table.find("minute", "分"):
         minutes = minute.integers(minimum=0)
         minute.check(minutes <= 60, "is not a minute from 0 to 60. Correct it.")
@@ -247,11 +246,3 @@ def _with_hours(file: WeatherFile, table: Table, dates: Times, hour: Column | No
         hours = hours + minutes / 60 - (minutes.max() == 60 and hours.min() == 1)
     clock = dates + np.round(3600 * hours).astype(np.int64)
     return replace(file, clock=clock, hour_ending=bool(hours.max() >= 24))
-
-
-def hours_of_day(column: Column) -> Floats:
-    """Hours from 0 to 24, written as numbers or as times such as 14:00."""
-    clock = [hour_of_day(cell) for cell in column.cells]
-    hours = column.numbers() if None in clock else np.array(clock, dtype=float)
-    column.check((hours >= 0) & (hours <= 24), "is not an hour from 0 to 24. Correct it.")
-    return hours

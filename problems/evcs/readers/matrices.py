@@ -19,7 +19,7 @@ _NO_RATING_KA = 99_999.0
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class Matrices:
     """Checked matrices, in MATPOWER's columns and units."""
 
     base_mva: float
@@ -31,7 +31,7 @@ class Case:
     notes: tuple[str, ...] = ()
 
 
-def case_net(case: Case) -> Any:
+def case_net(case: Matrices) -> Any:
     """A net with the same admittance matrix and injections, indexed by the case's bus numbers."""
     net = empty_net(sn_mva=case.base_mva, f_hz=_F_HZ)
     bus, ids = case.bus, case.bus[:, BUS_I].astype(np.int64)
@@ -49,7 +49,7 @@ def case_net(case: Case) -> Any:
     return net
 
 
-def _add_generators(net: Any, case: Case) -> None:
+def _add_generators(net: Any, case: Matrices) -> None:
     gen = case.gen[case.gen[:, GEN_STATUS] > 0]
     ids = gen[:, GEN_BUS].astype(np.int64)
     bus = case.bus[net.bus.index.get_indexer(ids)]
@@ -63,7 +63,7 @@ def _add_generators(net: Any, case: Case) -> None:
         pp.create_sgens(net, ids[at], gen[at, PG], gen[at, QG])
 
 
-def _add_branches(net: Any, case: Case) -> None:
+def _add_branches(net: Any, case: Matrices) -> None:
     branch = case.branch
     a, b = branch[:, F_BUS].astype(np.int64), branch[:, T_BUS].astype(np.int64)
     kv_a, kv_b = (net.bus.vn_kv.loc[end].to_numpy() for end in (a, b))

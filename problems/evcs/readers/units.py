@@ -1,17 +1,13 @@
-"""The demand side's tables: wind and PV units here, and the charging log and load shapes by import."""
+"""Wind and PV units as a table."""
 
 from pathlib import Path
 
 import numpy as np
 
 from moteo_bench.problems.evcs.feeder import Feeder
-from moteo_bench.problems.evcs.readers.charge_log import read_charge_log
 from moteo_bench.problems.evcs.readers.headers import BUS, MW, key
-from moteo_bench.problems.evcs.readers.load_shapes import read_load_shapes
 from moteo_bench.problems.evcs.readers.sites import bus_positions
 from moteo_bench.problems.evcs.readers.table import read_table
-
-__all__ = ["read_charge_log", "read_load_shapes", "read_units"]
 
 MAX_UNITS = 100_000
 _MAX_RATING_MW = 1_000.0
