@@ -37,6 +37,7 @@ class Queues:
         self.arrivals, self.distance_km, self.period_h = arrivals, distance_km, period_h
         self.duration_h = arrivals.energy_kwh / charger_kw
         self.mw_per_busy_h = charger_kw / 1e3 * period_h / (24 * arrivals.n_days)
+        self._busy_h, self._longest_h = self.duration_h.sum(), self.duration_h.max(initial=0)
         self.count = np.bincount(arrivals.origin, minlength=distance_km.shape[1])
         self._by_origin = np.argsort(arrivals.origin, kind="stable").astype(np.uint32)
         self._first = np.r_[0, np.cumsum(self.count)]
@@ -62,6 +63,7 @@ class Queues:
                 chargers,
                 np.array(list(missing.values())),
                 self.period_h,
+                24 * self.arrivals.n_days + self._busy_h / chargers.min() + self._longest_h,
             )
             cache.update(zip(missing, rows, strict=True))
         table = np.array([cache[key] for key in keys]).reshape(*site.shape, self.period_h + 1)
@@ -72,8 +74,7 @@ class Queues:
         waits = np.zeros(len(self.duration_h))
         for station, count in enumerate(chargers):
             served = np.flatnonzero(station_of_origin[self.arrivals.origin] == station)
-            time_h = self.arrivals.time_h[served]
-            waits[served] = start_times(time_h, self.duration_h[served], count) - time_h
+            waits[served] = _waits(self.arrivals.time_h[served], self.duration_h[served], count)
         return waits
 
 
@@ -93,18 +94,25 @@ def _catchments(distance_km: Floats, count: Ints, hashes: Any, site: Ints, charg
     return station, drive_km, keys
 
 
-@njit(cache=True, nogil=True, fastmath={"nnan", "nsz"})
-def start_times(time_h: Floats, duration_h: Floats, chargers: int) -> Floats:
-    """When each charge starts, first come first served. `time_h` must rise."""
-    start = np.empty(len(time_h))
-    free = np.zeros(chargers)  # when each charger comes free, kept in rising order
-    for i in range(len(time_h)):
-        start[i] = max(time_h[i], free[0])
-        end = start[i] + duration_h[i]
-        for c in range(1, chargers):
-            free[c - 1], end = min(end, free[c]), max(end, free[c])
-        free[chargers - 1] = end
+@njit(cache=True, nogil=True, inline="always")
+def _admit(free: Floats, time_h: float, duration_h: float) -> float:
+    """Start the next charge, and return when. `free` is when each charger comes free, rising, then inf."""
+    start: float = max(time_h, free[0])
+    end = start + duration_h
+    for c in range(len(free) - 1):
+        free[c] = min(max(end, free[c]), free[c + 1])
     return start
+
+
+@njit(cache=True, nogil=True)
+def _all_free(chargers: int) -> Floats:
+    return np.append(np.zeros(chargers), np.inf)
+
+
+@njit(cache=True, nogil=True)
+def _waits(time_h: Floats, duration_h: Floats, chargers: int) -> Floats:
+    free = _all_free(chargers)
+    return np.array([_admit(free, time_h[i], duration_h[i]) - time_h[i] for i in range(len(time_h))])
 
 
 @njit(cache=True, nogil=True)
@@ -117,50 +125,52 @@ def _simulate(
     chargers: Ints,
     which: Ints,
     period_h: int,
+    horizon_h: float,
 ) -> Floats:
-    """For each flat (plan, station) index in `which`: busy charger-hours by hour, then the total wait."""
+    """For each flat (plan, station) index in `which`: busy charger-hours by hour, then the total wait.
+
+    No charge may end after `horizon_h`.
+    """
     rows = np.zeros((len(which), period_h + 1))
     marked = np.zeros(
         len(time_h) // 64 + 1, np.uint64
     )  # a bit an arrival: reading them off merges the origins
-    times, durations = np.empty(len(time_h)), np.empty(len(time_h))
+    switched = np.zeros((int(horizon_h) + period_h + 1, 2))
     for row, index in enumerate(which):
         plan, s = divmod(index, chargers.shape[1])
         for origin in np.flatnonzero(station[plan] == s):
             for i in by_origin[first[origin] : first[origin + 1]]:
-                marked[i >> 6] |= np.uint64(1) << np.uint64(i & 63)
-        n = 0
-        for word in range(len(marked)):
-            bits, marked[word] = marked[word], 0
-            while bits:
-                i = np.uint64(64 * word) + trailing_zeros(bits)
-                times[n], durations[n] = time_h[i], duration_h[i]
-                bits &= bits - np.uint64(1)
-                n += 1
-        if n:
-            start = start_times(times[:n], durations[:n], chargers[plan, s])
-            rows[row, period_h] = _add_busy_hours(times, start, durations, rows[row, :period_h])
+                marked[np.uint32(i >> 6)] |= np.uint64(1) << np.uint64(i & 63)
+        free = _all_free(chargers[plan, s])
+        rows[row, period_h] = _run_queue(marked, time_h, duration_h, free, switched)
+        charging = 0.0
+        for start in range(0, int(free[-2]) + 1, period_h):
+            for hour in range(period_h):
+                charging += switched[start + hour, 0]
+                rows[row, hour] += charging + switched[start + hour, 1]
+                switched[start + hour, 0] = switched[start + hour, 1] = 0.0
     return rows
 
 
-@njit(cache=True, nogil=True)
-def _add_busy_hours(time_h: Floats, start: Floats, duration_h: Floats, busy: Floats) -> float:
-    """Fold the charges onto `busy`, and return their total wait."""
-    # A charge switches one charger on, then off: for part of that hour, and for all later hours.
-    n_periods = int((start[-1] + duration_h[: len(start)].max()) // len(busy)) + 1
-    switched = np.zeros((n_periods * len(busy), 2))
+@njit(cache=True, nogil=True, fastmath={"nnan", "nsz"}, _nrt=False)
+def _run_queue(marked: Any, time_h: Floats, duration_h: Floats, free: Floats, switched: Floats) -> float:
+    """Serve and unmark the marked arrivals, and return their total wait.
+
+    A charge switches one charger on, then off. `switched` counts that by hour: for the whole hour
+    and all later ones, and as a correction for the part of the hour before the switch.
+    """
     wait_h = 0.0
-    for i, on in enumerate(start):
-        off = on + duration_h[i]
-        hour_on, hour_off = np.uint32(on), np.uint32(off)
-        switched[hour_on, 0] += 1
-        switched[hour_on, 1] += hour_on - on
-        switched[hour_off, 0] -= 1
-        switched[hour_off, 1] -= hour_off - off
-        wait_h += on - time_h[i]
-    charging = 0.0
-    for period in range(n_periods):
-        for hour in range(len(busy)):
-            charging += switched[period * len(busy) + hour, 0]
-            busy[hour] += charging + switched[period * len(busy) + hour, 1]
+    for word in range(len(marked)):
+        bits, marked[word] = marked[word], 0
+        while bits:
+            i = np.uint64(64 * word) + trailing_zeros(bits)
+            bits &= bits - np.uint64(1)
+            on = _admit(free, time_h[i], duration_h[i])
+            off = on + duration_h[i]
+            hour_on, hour_off = np.uint32(on), np.uint32(off)
+            switched[hour_on, 0] += 1
+            switched[hour_on, 1] += hour_on - on
+            switched[hour_off, 0] -= 1
+            switched[hour_off, 1] -= hour_off - off
+            wait_h += on - time_h[i]
     return wait_h
