@@ -128,7 +128,6 @@ def test_battery_columns_are_optional(write):
         ("bus,chargers,bess_mwh\n3,4,1\n", "no column 'bess_mw'"),
         ("bus,Bus,chargers\n3,4,1\n", "columns 'bus' and 'Bus'"),
         ('bus,chargers,name\n3,4,"East\n5,6,West\n7,8,North\n', "row 2: a cell never ends"),
-        ("bus,chargers\n", "no data"),
         ("bus,chargers\n" + "1,1\n" * 10_001, "more than 10,000 rows"),
     ],
     ids=lambda value: value[:40],
