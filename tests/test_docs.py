@@ -10,7 +10,9 @@ from pathlib import Path
 import pvlib
 import pytest
 
+from moteo_bench import report
 from moteo_bench.cli import main
+from moteo_bench.planning import commands
 from moteo_bench.problems.evcs.settings import Settings
 
 ROOT = Path(__file__).parents[1]
@@ -45,6 +47,9 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     shutil.copy(TMY3, tmp_path / "year.csv")
     shutil.copytree(ROOT / "tests" / "bench" / "format_1", tmp_path / "DIR")
     monkeypatch.setattr(sys, "path", sys.path.copy())
+    if page.stem != "README":  # drawing takes most of the time, and has tests of its own
+        monkeypatch.setattr(commands, "write_plan_page", lambda *_: None)
+        monkeypatch.setattr(report, "_draw", lambda *_: [])
     for language, text in blocks(page):
         monkeypatch.chdir(tmp_path)
         if language == "python":
