@@ -1,5 +1,7 @@
 """The map of a plan: feeder, roads, stations and their catchments (the paper's Figure 14)."""
 
+from typing import Any
+
 import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
@@ -7,6 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial.distance import cdist
 
 from moteo_bench.planning.figures import station_colours
 from moteo_bench.planning.operation import Operation
@@ -46,36 +49,19 @@ def network_map(operation: Operation) -> Figure:
 
     lines = list(bus_xy[feeder.links[feeder.link_closed]])
     on_feeder.add_collection(LineCollection(lines, colors=INK, lw=0.7, zorder=2, label="Power line"))
+    gaps = cdist(bus_xy, bus_xy[operation.bus])
+    near_station = (gaps <= 0.01 * np.ptp(bus_xy, axis=0).max()).any(axis=1)
     for marked, marker, name in (
         (feeder.is_slack, "s", "Substation"),
         (case.wind_mw > 0, "^", "Wind"),
         (case.pv_mw > 0, "D", "PV"),
     ):
         if marked.any():
-            fill = INK if marker == "s" else "none"
-            for i in np.intersect1d(
-                np.flatnonzero(marked), operation.bus
-            ):  # large enough to show round a station
-                on_feeder.scatter(
-                    bus_xy[i, 0],
-                    bus_xy[i, 1],
-                    s=800 if marker == "^" else 420,
-                    marker=marker,
-                    fc=fill,
-                    ec=INK,
-                    lw=0.9,
-                )
-            on_feeder.scatter(
-                bus_xy[marked, 0],
-                bus_xy[marked, 1],
-                s=70,
-                marker=marker,
-                fc=fill,
-                ec=INK,
-                lw=0.9,
-                zorder=4,
-                label=name,
-            )
+            look: dict[str, Any] = {"marker": marker, "fc": INK if marker == "s" else "none", "ec": INK}
+            x, y = bus_xy[marked].T
+            on_feeder.scatter(x, y, s=70, lw=0.9, zorder=4, label=name, **look)
+            x, y = bus_xy[marked & near_station].T  # large enough to show round the station's ring
+            on_feeder.scatter(x, y, s=800 if marker == "^" else 560, lw=0.9, zorder=4, **look)
     if len(bus_xy) <= _LABELS_UP_TO:
         for i in np.setdiff1d(np.arange(len(bus_xy)), operation.bus):
             on_feeder.annotate(
@@ -116,6 +102,16 @@ def _coordinates(xy: Floats | None, edges: Ints, n: int) -> Floats:
         return np.asarray(start)
     start = start / np.abs(start).max() + np.random.default_rng(0).normal(0, 0.01, start.shape)  # part twins
     distance = {i: dict(enumerate(hops[i])) for i in range(n)}
-    return np.array(
+    sketch = np.array(
         list(nx.kamada_kawai_layout(nx.empty_graph(n), distance, dict(enumerate(start))).values())
     )
+    return _pushed_apart(sketch, float(np.median(np.linalg.norm(np.diff(sketch[edges], axis=1), axis=2))))
+
+
+def _pushed_apart(xy: Floats, gap: float) -> Floats:
+    """Springs can leave two branches on top of each other. Move nodes until they are about `gap` apart."""
+    for _ in range(40):
+        away = xy[:, None] - xy
+        distance = np.linalg.norm(away, axis=2, keepdims=True)
+        xy = xy + 0.25 * (away * np.maximum(gap - distance, 0) / np.maximum(distance, 1e-12)).sum(axis=1)
+    return xy
