@@ -14,3 +14,11 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("../shared is absent")
     return folder
+
+
+@pytest.fixture
+def one_day(tmp_path):
+    """Writes one.csv, a single typical day: pandapower then has 24 hours to check instead of 96."""
+    rows = (f"<b>day</b>,1,{hour},{0.5 * (8 < hour < 17)},0.3\n" for hour in range(24))
+    (tmp_path / "one.csv").write_text("scenario,weight,hour,pv_pu,wind_pu\n" + "".join(rows))
+    return tmp_path / "one.csv"

@@ -22,7 +22,7 @@ SMALL = {
     "run": ["n_evals=300", "hydra.launcher.n_jobs=1"],
     "plan": ["n_evals=300", "problem.n_test_days=20", "problem.n_risk_days=60"],
     "evaluate": ["problem.n_test_days=20"],
-    "scenarios": ["n_sampled_days=100"],
+    "scenarios": ["n_sampled_days=100", "n_typical_days=2"],
 }
 
 
@@ -30,19 +30,23 @@ def blocks(page):
     return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
-def run_line(line, monkeypatch):
+def run_line(line, monkeypatch, one_day):
     program, *arguments = shlex.split(re.sub(r'"\$\(python.*?TYA.CSV"', "year.csv", line), comments=True)
     if program == "cd":
         monkeypatch.chdir(arguments[0])
     elif program == "moteo-bench":
         small = [a for a in SMALL.get(arguments[0], []) if not ("n_jobs" in a and "submitit" in line)]
+        if arguments[0] in ("plan", "evaluate") and "problem.scenarios" not in line:
+            small.append(f"problem.scenarios={one_day}")
+        if "experiment=" in line:
+            small.append("seed=0,1")
         assert main([*arguments, *small]) == 0, line
     else:  # installing and testing are what CI itself does
         assert program in ("make", "pip", "python", "pytest"), line
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem)
-def test_the_examples_run(page, tmp_path, monkeypatch):
+def test_the_examples_run(page, tmp_path, monkeypatch, one_day):
     shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=shutil.ignore_patterns("study"))
     shutil.copy(TMY3, tmp_path / "year.csv")
     shutil.copytree(ROOT / "tests" / "bench" / "format_1", tmp_path / "DIR")
@@ -55,7 +59,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         if language == "python":
             exec(text, {})
         for line in text.replace("\\\n", " ").splitlines() if language == "sh" else ():
-            run_line(line, monkeypatch)
+            run_line(line, monkeypatch, one_day)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

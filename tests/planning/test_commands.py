@@ -23,11 +23,8 @@ RISKY = Plan(np.array([2, 21, 24, 6, 9, 29]), np.full(6, 5), np.zeros(6), np.zer
 
 
 @pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    """Holds one.csv, a single typical day: pandapower then has 24 hours to check instead of 96."""
+def folder(tmp_path, monkeypatch, one_day):
     monkeypatch.chdir(tmp_path)
-    rows = (f"<b>day</b>,1,{hour},{0.5 * (8 < hour < 17)},0.3\n" for hour in range(24))
-    Path("one.csv").write_text("scenario,weight,hour,pv_pu,wind_pu\n" + "".join(rows))
 
 
 @pytest.fixture
