@@ -18,11 +18,12 @@ class CompiledSurvival(AGEMOEA2Survival):
         shifted = np.round(front, 12) - ideal_point
         corners = find_corner_solutions(shifted)
         unit, scale = normalize(shifted, corners)
-        if not unit.any(axis=1).all():  # the front has shrunk to one point, where pymoo divides by zero
-            return np.zeros(len(front)), 1.0, scale
         p = self.compute_geometry(unit, corners, front.shape[1])
+        try:
+            distance = np.maximum(self.pairwise_distances(unit, p), _FLOOR)
+        except ZeroDivisionError:  # a point is the ideal one, to within rounding: the front has collapsed
+            return np.zeros(len(front)), 1.0, scale
         norm = np.linalg.norm(unit, p, axis=1)
-        distance = np.maximum(self.pairwise_distances(unit, p), _FLOOR)
         distance /= np.where(norm < _FLOOR, 1, norm)[:, None]
         return _farthest_first(distance, np.isin(np.arange(len(front)), corners)), p, scale
 

@@ -98,6 +98,11 @@ def test_nsga3_has_about_as_many_directions_as_members(name, keys, directions):
     assert len(get_algorithm("nsga3", get_problem(name), **keys).ref_dirs) == directions
 
 
-def test_the_age_survival_takes_a_front_of_equal_points():
-    survival, front = get_algorithm("agemoea2", get_problem("zdt2")).survival, np.tile([0.0, 1.0], (5, 1))
-    assert survival.survival_score(front, front[0])[0].tolist() == [0] * 5
+@pytest.mark.parametrize(
+    "front",
+    [[[0.0, 1.0]] * 3, [[1e-15, 1.1], [3e-15, 1.0 + 1e-13], [2e-15, 1.05]]],
+    ids=["equal points", "a point rounded to below the ideal"],
+)
+def test_the_age_survival_takes_a_collapsed_front(front):
+    survival, front = get_algorithm("agemoea2", get_problem("zdt2")).survival, np.array(front)
+    assert survival.survival_score(front, front.min(axis=0))[0].tolist() == [0] * 3
