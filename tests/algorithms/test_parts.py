@@ -100,7 +100,7 @@ def test_nsga3_has_about_as_many_directions_as_members(name, keys, directions):
 
 @pytest.mark.parametrize(
     "front",
-    [[[0.0, 1.0]] * 3, [[1e-15, 1.1], [3e-15, 1.0 + 1e-13], [2e-15, 1.05]]],
+    [[[0.0, 1.0]] * 3, [[0.0, 1.1], [3e-15, 1.0 + 1e-13], [2e-15, 1.05]]],
     ids=["equal points", "a point rounded to below the ideal"],
 )
 def test_the_age_survival_takes_a_collapsed_front(front):
