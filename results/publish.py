@@ -47,9 +47,7 @@ STUDIES = {
     "classic": Published(["experiment=classic"], "critical_* fronts_zdt1 convergence_zdt1"),
     "shifted": Published(["experiment=shifted"], "critical_* shift_*"),
     "unbiased": Published(["experiment=unbiased"], "critical_difference_hv_all", "moteo_si"),
-    "cooling": Published(
-        ["experiment=unbiased algorithm=moteo_si algorithm.cooling=0,1 seed=range(3)"], "", "moteo_si"
-    ),
+    "cooling": Published(["experiment=unbiased algorithm=moteo_si algorithm.cooling=0,1"], "", "moteo_si"),
 }
 
 
