@@ -17,7 +17,7 @@ from pymoo.optimize import minimize
 from pymoo.problems import get_problem as pymoo_problem
 
 from moteo_bench import get_problem
-from moteo_bench.algorithms import MOTEOGM
+from moteo_bench.algorithms import MOTEOGM, Siting
 
 BUDGET = ("n_eval", 30_000)
 N_PLANS = 50
@@ -139,6 +139,18 @@ def test_a_sweep_on_two_cores(benchmark, note, tmp_path):
     one_s = note("seconds on one core", time.perf_counter() - start)
     benchmark.pedantic(bench, (*sweep, "hydra.launcher.n_jobs=2", f"out={tmp_path / '2'}"), rounds=1)
     assert note("times as fast on two", one_s / benchmark.stats.stats.min) >= 1.8
+
+
+@pytest.mark.skipif(os.cpu_count() < 2, reason="needs two cores")
+def test_the_search_of_one_plan_on_two_cores(race, note):
+    def searches(n_threads):
+        for problem in [get_problem("evcs69") for _ in range(4)]:
+            problem.n_threads = n_threads
+            yield minimize(problem, Siting(), ("n_eval", 10_000), seed=1)
+
+    two_s, one_s = race(searches(2).__next__, searches(1).__next__, rounds=3)
+    note("seconds on one core", one_s)
+    assert note("times as fast on two", one_s / two_s) > 1
 
 
 def cost_of_plans(problem):
