@@ -142,14 +142,15 @@ def test_a_sweep_on_two_cores(benchmark, note, tmp_path):
 
 
 @pytest.mark.skipif(os.cpu_count() < 2, reason="needs two cores")
-def test_the_search_of_one_plan_on_two_cores(race, note):
+@pytest.mark.parametrize(("risk", "n_evals"), [(None, 10_000), (0.05, 1_000)])
+def test_the_search_of_one_plan_on_two_cores(race, note, risk, n_evals):
     def searches(n_threads):
-        for problem in [get_problem("evcs69") for _ in range(4)]:
+        for problem in [get_problem("evcs69", risk=risk) for _ in range(6)]:
             problem.n_threads = n_threads
-            yield minimize(problem, Siting(), ("n_eval", 10_000), seed=1)
+            yield minimize(problem, Siting(), ("n_eval", n_evals), seed=1)
 
-    two_s, one_s = race(searches(2).__next__, searches(1).__next__, rounds=3)
-    note("seconds on one core", one_s)
+    two_s, one_s = race(searches(2).__next__, searches(1).__next__)
+    note("milliseconds a plan on one core", 1e3 * one_s / n_evals)
     assert note("times as fast on two", one_s / two_s) > 1
 
 

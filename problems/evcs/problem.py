@@ -1,6 +1,5 @@
 """The station model as a pymoo problem."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from moteo_bench.problems.evcs.case import input_files
 from moteo_bench.problems.evcs.model import Assessment, Model
 from moteo_bench.problems.evcs.plan import Coding, Plan, Plans
 from moteo_bench.problems.evcs.settings import OBJECTIVES, Settings
+from moteo_bench.problems.threads import map_in_threads
 
 _STATION_DAYS_AT_ONCE = 50_000  # bounds the memory of a large batch
 
@@ -146,11 +146,7 @@ class EVCSProblem(Problem):
             raise ValueError("A variable is not a finite number.")
         size = len(x) * self.coding.n_stations * len(self.model.typical.names)
         parts = np.array_split(x, min(len(x), max(self.n_threads, size // _STATION_DAYS_AT_ONCE)))
-        if self.n_threads > 1:
-            with ThreadPoolExecutor(self.n_threads) as pool:
-                results = list(pool.map(self._objectives_and_limits, parts))
-        else:
-            results = list(map(self._objectives_and_limits, parts))
+        results = map_in_threads(self._objectives_and_limits, parts, self.n_threads)
         out["F"], out["G"] = np.hsplit(np.vstack(results), [self.n_obj])
 
     def _objectives_and_limits(self, X: Floats) -> Floats:
