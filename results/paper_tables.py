@@ -111,13 +111,13 @@ def _claims(cases: Cases) -> Table:
                     [
                         case,
                         f"{name} against {rival}",
-                        f"{np.median(mine) / np.median(values) - 1:+.2%}",
+                        f"{np.median(mine) / np.median(values) - 1:+z.2%}",
                         test.p_holm,
                     ]
                 )
             if before := problem.model.baseline.get(name):
                 rows.append(
-                    [case, f"{name} against no stations", f"{np.median(mine) / before - 1:+.2%}", None]
+                    [case, f"{name} against no stations", f"{np.median(mine) / before - 1:+z.2%}", None]
                 )
         soc = np.array(
             [operate(problem, problem.decode(x)).soc for name in PAPER_SIX for x in entries[name].X]

@@ -46,7 +46,7 @@ def comparison(review: Review) -> Table:
     ):
         known = before[key] > 0 and np.isfinite(summary[key])
         rows.append(
-            [title, before[key], summary[key], f"{summary[key] / before[key] - 1:+.1%}" if known else ""]
+            [title, before[key], summary[key], f"{summary[key] / before[key] - 1:+z.1%}" if known else ""]
         )
     note = (
         "Voltage in p.u. is a share of the nominal voltage. Fluctuation is each bus's mean distance from "
@@ -168,8 +168,8 @@ def _against_no_stations(operation: Operation) -> list[str]:
         return []
     loss, fluctuation = (operation.objective(name) / value - 1 for name, value in before.items())
     return [
-        f"Against the feeder with no stations, network loss changes by {loss:+.1%} "
-        f"and voltage fluctuation by {fluctuation:+.1%}."
+        f"Against the feeder with no stations, network loss changes by {loss:+z.1%} "
+        f"and voltage fluctuation by {fluctuation:+z.1%}."
     ]
 
 
