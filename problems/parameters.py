@@ -1,11 +1,12 @@
 """Config keys as dataclass fields that carry their unit, range and source."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, Literal
 
-from moteo_bench.problems.errors import InputError
+from moteo_bench.problems.errors import InputError, unknown
 
 Source = Literal["paper", "cited", "assumed"]
 
@@ -37,15 +38,39 @@ class Range:
 
 
 def number(
-    default: float | None, meaning: str, unit: str = "", source: Source = "assumed", **limits: Any
+    default: float | None,
+    meaning: str,
+    unit: str = "",
+    source: Source = "assumed",
+    *,
+    later: bool = False,
+    **limits: Any,
 ) -> Any:
-    """A numeric field. A default of None means that the value is derived or optional."""
-    return field(default=default, metadata={"range": Range(meaning, unit, source, **limits)})
+    """A numeric field. A default of None means that the value is derived or optional.
+
+    A `later` key is newer than some stored runs, so it enters a run's key only when it is not at its default.
+    """
+    about = {"meaning": meaning, "unit": unit, "later": later}
+    return field(default=default, metadata=about | {"range": Range(meaning, unit, source, **limits)})
+
+
+def setting(
+    default: Any, meaning: str, unit: str = "", *, choices: Sequence[Any] = (), later: bool = False
+) -> Any:
+    """A field that is not a number. For `later` see `number`."""
+    about = {"meaning": meaning, "unit": unit, "later": later, "choices": tuple(choices)}
+    return field(default=default, metadata=about)
 
 
 def check_numbers(record: Any) -> None:
-    """Check every `number` field of a dataclass."""
+    """Check each field of a dataclass against its range or choices. None gives a `later` key its default."""
     for entry in fields(record):
-        value = getattr(record, entry.name)
-        if "range" in entry.metadata and not (value is None and entry.default is None):
-            entry.metadata["range"].check(entry.name, value)
+        value, about = getattr(record, entry.name), entry.metadata
+        if value is None and (about.get("later") or entry.default is None):
+            object.__setattr__(record, entry.name, entry.default)
+        elif "range" in about:
+            about["range"].check(entry.name, value)
+        elif about.get("choices") and value not in about["choices"]:
+            raise unknown(entry.name, value, map(str, about["choices"]))
+        elif isinstance(entry.default, bool) and not isinstance(value, bool):
+            raise InputError(f"{entry.name} must be true or false; got {value!r}.")
