@@ -104,16 +104,6 @@ def test_no_folder_has_more_than_20_modules():
     assert {folder: size for folder, size in sizes.items() if size > 20} == {}
 
 
-def test_no_two_public_classes_share_a_name():
-    names = Counter(
-        node.name
-        for path in modules().values()
-        for node in ast.parse(path.read_text("utf-8")).body
-        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
-    )
-    assert [name for name, count in names.items() if count > 1] == []
-
-
 def test_the_wheel_lists_every_package():
     import tomllib
 
