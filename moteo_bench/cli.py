@@ -1,6 +1,7 @@
 """The `moteo-bench` command. Each command imports what it needs, so that `--help` and `list` are quick."""
 
 import argparse
+import errno
 import io
 import os
 import sys
@@ -47,6 +48,7 @@ examples:
 
 exit status: 0 done; 1 a run failed, no feasible plan was found, or a score is not confirmed; 2 bad input
 """
+_CANNOT_WRITE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
 _NOT_OF_THE_RULE = ("against", "alpha", "figures")  # the other keys of `report`
 
 
@@ -70,6 +72,16 @@ def _take_config_file(options: argparse.Namespace) -> "ConfigFile | None":
 
     file, options.arguments = split_arguments(options.arguments)
     return file
+
+
+def _finish_interrupted(arguments: Iterable[str]) -> None:
+    """In each folder that the command names, so that it never reads half of a result."""
+    paths = [Path(argument.rpartition("=")[2]) for argument in ("out", *arguments)]
+    for folder in {folder for path in paths for folder in (path, path.parent)}:
+        if os.path.isdir(folder) and any(folder.glob(".aside-*")):  # noqa: PTH112 (never raises)
+            from moteo_bench.render._publish import recover
+
+            recover(folder)
 
 
 def _run(options: argparse.Namespace) -> int:
@@ -269,6 +281,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if options.command not in _COMMANDS:
             raise unknown("command", options.command, _COMMANDS)
+        _finish_interrupted(options.arguments)
         options.file = _take_config_file(options)
         return _show_config(options) if options.cfg else _COMMANDS[options.command](options)
     except InputError as error:
@@ -280,6 +293,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the output went to a command such as `head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+    except OSError as error:
+        if error.errno not in _CANNOT_WRITE:
+            raise
+        print(
+            f"moteo-bench: cannot write {error.filename or 'the result'}: {error.strerror}. Finished runs "
+            "and the last result are kept. Make room, or choose another folder for out.",
+            file=sys.stderr,
+        )
+        return 2
     except KeyboardInterrupt:
         print("moteo-bench: stopped. Finished runs are kept, and the same command resumes.", file=sys.stderr)
         return 130

@@ -1,12 +1,14 @@
 """Drawing figures on other cores while the caller does other work."""
 
 import multiprocessing
+import os
 import signal
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
+from threading import Thread
 from typing import Any, TypeVar
 
 from joblib import cpu_count
@@ -39,6 +41,14 @@ def in_background(jobs: Sequence[Callable[[], Result]]) -> Iterator[Iterator[Res
 def _inherit(jobs: Sequence[Callable[[], Any]]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the caller answers Ctrl-C
     _inherited[:] = jobs
+    Thread(target=_end_with_the_caller, daemon=True).start()
+
+
+def _end_with_the_caller() -> None:
+    """A caller that is killed cannot stop its workers."""
+    if caller := multiprocessing.parent_process():
+        caller.join()
+        os._exit(1)
 
 
 def _do(number: int) -> Any:
