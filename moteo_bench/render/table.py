@@ -1,7 +1,5 @@
 """A table, and its CSV, Markdown, terminal and xlsx forms."""
 
-import csv
-import io
 import math
 import re
 import sys
@@ -13,6 +11,7 @@ from pathlib import Path
 
 import xlsxwriter
 
+from moteo_bench.problems._csv_text import csv_text
 from moteo_bench.store import atomic
 
 Cell = str | int | float | None
@@ -123,15 +122,14 @@ def column_widths(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[
 
 def to_csv(table: Table) -> str:
     """The header and rows. A best cell that is text ends in `*`."""
-    buffer = io.StringIO()
-    writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(table.columns)
-    for r, row in enumerate(table.rows):
-        writer.writerow(
+    rows = (
+        (
             f"{cell} *" if isinstance(cell, str) and (r, c) in table.best else cell
             for c, cell in enumerate(row)
         )
-    return buffer.getvalue()
+        for r, row in enumerate(table.rows)
+    )
+    return csv_text([table.columns, *map(list, rows)])
 
 
 def to_markdown(table: Table) -> str:

@@ -1,14 +1,15 @@
 """Tables, figures and the page of a study, made from stored runs alone."""
 
 import csv
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
+from moteo_bench.problems._csv_text import frame_text, guarded
 from moteo_bench.problems.errors import InputError
 from moteo_bench.render import style
-from moteo_bench.render.files import one_at_a_time, write_tables, write_text
-from moteo_bench.render.folder import claim
+from moteo_bench.render._publish import PAGE, locked, publish
+from moteo_bench.render.files import write_tables, write_text
 from moteo_bench.render.page import Picture, embed, write_page
 from moteo_bench.render.table import paragraph, printable, to_text
 from moteo_bench.report import cautions, overview
@@ -30,23 +31,37 @@ from moteo_bench.store import atomic
 
 
 def write_report(
-    folder: str | Path, *, against: str | None = None, alpha: float = 0.05, figures: bool = True, **rule: Any
+    folder: str | Path,
+    *,
+    against: str | None = None,
+    alpha: float = 0.05,
+    figures: bool = True,
+    reads: Collection[Path] = (),
+    **rule: Any,
 ) -> str:
     """Write runs.csv, fronts.csv, tables/, figures/ and report.html for the runs stored in `folder`.
 
     Algorithms are tested at the level `alpha` against the one named `against`: by default `moteo_gm`, or
     else the first. Further keywords are the scoring keys of `report`. Returns a summary for the terminal.
     """
-    return write_report_of(Path(folder), Path(folder), against, alpha, figures, make_rule(**rule))
+    return write_report_of(Path(folder), Path(folder), against, alpha, figures, make_rule(**rule), reads)
 
 
 def write_report_of(
-    stored: Path, folder: Path, against: str | None, alpha: float, figures: bool, rule: Rule
+    stored: Path,
+    folder: Path,
+    against: str | None,
+    alpha: float,
+    figures: bool,
+    rule: Rule,
+    reads: Collection[Path] = (),
 ) -> str:
     """The report of the runs in `stored`, written to `folder`."""
     if not 0 < alpha < 1:
         raise InputError(f"alpha is {alpha}. It must lie between 0 and 1, such as 0.05.")
-    with one_at_a_time(folder):
+    if not stored.is_dir():
+        raise InputError(f"There is no folder {stored}. Name the `out` folder of a run.")
+    with locked(folder):  # so that the last of several reports has seen every run
         study = load_study(stored, rule)
         baseline = choose_baseline(study, against)
         # The baseline comes first, so that among an algorithm's variants it keeps the algorithm's look.
@@ -64,23 +79,21 @@ def write_report_of(
             overview.runs_section(study),
         ]
         sections = [section for section in sections if section.tables or section.details]
-        with claim(folder, "study") as claimed:
-            written = claimed.written
-            write_text(folder / "runs.csv", study.table().to_csv(index=False, lineterminator="\n"))
-            _write_fronts(folder / "fronts.csv", study)
-            written.append(write_choices(folder, against, alpha, rule))
+        with publish(folder, "study", reads=reads) as result:
+            aside = result.aside
+            write_text(aside / "runs.csv", frame_text(study.table()))
+            _write_fronts(aside / "fronts.csv", study)
+            write_choices(aside, against, alpha, rule)
             if any(times.values()):
-                written.append(write_runtimes(folder / "runtimes.csv", times))
-            written += write_tables(folder / "tables", [t for s in sections for t in (*s.tables, *s.details)])
+                write_runtimes(aside / "runtimes.csv", times)
+            write_tables(aside / "tables", [t for s in sections for t in (*s.tables, *s.details)])
             lead, pictures, problems = [], {}, {}
             if figures:
-                lead = _draw(folder, summary_plots(study), written)
-                pictures = {s.title: _draw(folder, s.plots, written) for s in sections}
-                problems = {
-                    i.name: _draw(folder, overview.problem_plots(i, looks), written) for i in study.instances
-                }
+                lead = _draw(aside, summary_plots(study))
+                pictures = {s.title: _draw(aside, s.plots) for s in sections}
+                problems = {i.name: _draw(aside, overview.problem_plots(i, looks)) for i in study.instances}
             write_page(
-                claimed.page,
+                aside / PAGE,
                 "study.html",
                 findings=_findings(sections),
                 scope=overview.scope(study),
@@ -92,7 +105,7 @@ def write_report_of(
                 pictures=pictures,
                 problems=problems,
             )
-    return _summary(claimed.page, study, sections)
+    return _summary(result.page, study, sections)
 
 
 def _write_fronts(path: Path, study: Study) -> None:
@@ -101,16 +114,15 @@ def _write_fronts(path: Path, study: Study) -> None:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow([*KEY_COLUMNS, *(f"f{i + 1}" for i in range(n_obj))])
         for run in study.runs():
-            keys, blanks = run.key_cells, [""] * (n_obj - run.front.shape[1])
+            keys, blanks = list(map(guarded, run.key_cells)), [""] * (n_obj - run.front.shape[1])
             writer.writerows((*keys, *point, *blanks) for point in run.front.tolist())
 
 
-def _draw(folder: Path, plots: Sequence[Plot], written: list[Path]) -> list[Picture]:
+def _draw(folder: Path, plots: Sequence[Plot]) -> list[Picture]:
     pictures = []
     with style.theme():
         for plot in plots:
-            png, pdf = style.save(plot.draw(), folder / "figures" / plot.name)
-            written += [png, pdf]
+            png, _ = style.save(plot.draw(), folder / "figures" / plot.name)
             pictures.append(embed(png, plot.caption))
     return pictures
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from moteo_bench.problems._csv_text import guarded
 from moteo_bench.problems.arrays import Floats
 from moteo_bench.render import style
 from moteo_bench.render.table import Cell, Table
@@ -93,7 +94,9 @@ def write_runtimes(path: Path, times: Times) -> Path:
         for each in (each for row in times.values() for each in row.values()):
             for run, evaluations in zip(each.runs, each.evaluations.tolist(), strict=True):
                 for gap, n_evals in zip(each.gaps.tolist(), evaluations, strict=True):
-                    writer.writerow([*run.key_cells, gap, int(n_evals) if n_evals < np.inf else ""])
+                    writer.writerow(
+                        [*map(guarded, run.key_cells), gap, int(n_evals) if n_evals < np.inf else ""]
+                    )
     return path
 
 

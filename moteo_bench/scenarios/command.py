@@ -17,8 +17,8 @@ from moteo_bench.problems.evcs.weather.scenarios import SEASONS, Scenarios
 from moteo_bench.problems.evcs.weather.settings import WeatherSettings
 from moteo_bench.problems.evcs.weather.typical_days import Clustering, profiles
 from moteo_bench.render import style
+from moteo_bench.render._publish import check_inputs, publish
 from moteo_bench.render.files import write_text
-from moteo_bench.render.folder import claim, protect_inputs
 from moteo_bench.render.table import Cell, Table, paragraph, printable, to_csv, to_text
 from moteo_bench.scenarios import figures as scenario_figures
 
@@ -43,7 +43,7 @@ class Energy:
 def make_scenarios(settings: WeatherSettings, out: Path, seed: int) -> str:
     """Write scenarios.csv, distributions.csv, quality.json and figures/ to `out`. Returns a summary."""
     inputs = [*settings.weather_paths, *([] if settings.scenarios is None else [Path(settings.scenarios)])]
-    protect_inputs(out, _FILES, inputs)
+    check_inputs(out, _FILES, inputs)
     climate = cluster_climate(settings, seed)
     clustering = climate.clustering
     assert clustering is not None
@@ -56,11 +56,11 @@ def make_scenarios(settings: WeatherSettings, out: Path, seed: int) -> str:
         json.dumps(quality, indent=2, ensure_ascii=False, allow_nan=False) + "\n",
     )
     try:
-        with claim(out, "scenarios", names=_FILES, reads=inputs) as claimed, style.theme():
+        with publish(out, "scenarios", reads=inputs) as result, style.theme():
             for name, text in zip(_FILES, texts, strict=True):
-                claimed.written.append(write_text(out / name, text))
+                write_text(result.aside / name, text)
             for name, figure in scenario_figures.draw(climate, clustering, np.random.default_rng([seed, 1])):
-                claimed.written += style.save(figure, out / "figures" / name)
+                style.save(figure, result.aside / "figures" / name)
     except OSError as error:
         raise InputError(f"Cannot write to {out}: {error.strerror}. Choose another folder for out.") from None
     return _summary(climate, quality, energy, out)
@@ -70,12 +70,12 @@ def _energy(kind: Kind, clustering: Clustering, model: DayModel) -> Energy:
     days, typical = clustering.days, clustering.typical
     mean_pu = float(days.weight @ profiles(days, (kind,)).mean(axis=1))
     centres = np.split(clustering.centres, len(clustering.kinds), axis=1)[clustering.kinds.index(kind)]
-    stand_ins = (
+    proxies = (
         typical.weight @ profiles(typical, (kind,)),
         typical.weight @ centres,
         model.weight @ model.mean_pu(kind),
     )
-    errors = (float(day.mean() / mean_pu - 1) if mean_pu > 0 else None for day in stand_ins)
+    errors = (float(day.mean() / mean_pu - 1) if mean_pu > 0 else None for day in proxies)
     return Energy(_HOURS_A_YEAR * mean_pu, *errors)
 
 
@@ -116,11 +116,9 @@ def _distributions_table(model: DayModel, groups: tuple[str, ...]) -> Table:
         marginal = model.marginals[kind]
         family, values = type(marginal.distribution).__name__, vars(marginal.distribution)
         for group in np.flatnonzero(model.weight):
-            # A spreadsheet would run a name that starts like a formula.
-            name = f"'{groups[group]}" if groups[group][0] in "=+-@" else groups[group]
             for hour in range(24):
                 cells = (float(values[key][group, hour]) if key in values else None for key in _PARAMETERS)
-                rows.append([kind, marginal.quantity, family, name, hour, *cells])
+                rows.append([kind, marginal.quantity, family, groups[group], hour, *cells])
     return Table("distributions", "", ("source", "quantity", "family", "group", "hour", *_PARAMETERS), rows)
 
 
@@ -159,7 +157,9 @@ def _summary(climate: Climate, quality: dict[str, Any], energy: dict[Kind, Energ
     )
     use = [f"Figures: {out / 'figures'}", f"Plan with them: problem.scenarios={out / _FILES[0]}"]
     if climate.record:
-        use.append("Set problem.weather too, so that unseen days follow the data instead of assumed spreads.")
+        use.append(
+            "Set problem.weather too, so that out-of-sample days follow the data, not assumed spreads."
+        )
     notes = "\n".join(map(paragraph, climate.notes))
     return "\n\n".join(
         [notes, to_text(days), to_text(errors), paragraph(fit), "\n".join(map(printable, use))]

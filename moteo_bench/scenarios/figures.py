@@ -77,7 +77,7 @@ def _duration_curves(clustering: Clustering, drawn: Scenarios) -> Figure:
     for kind, axes in zip(clustering.kinds, grid, strict=True):
         for name, days, look in (
             ("All clustered days", clustering.days, {"color": style.GREY, "linewidth": 3}),
-            ("Unseen days", drawn, {"color": style.INK, "linestyle": ":"}),
+            ("Out-of-sample days", drawn, {"color": style.INK, "linestyle": ":"}),
             ("Typical days", clustering.typical, {"color": _COLOURS[kind]}),
         ):
             output, weight = profiles(days, (kind,)).ravel(), np.repeat(days.weight, 24)
@@ -105,7 +105,7 @@ def _distributions(clustering: Clustering, drawn: Scenarios) -> Figure:
     figure.suptitle("Mean and 5–95% range by season and hour")
     handles = [
         *(Line2D([], [], color=_COLOURS[k], label=f"Clustered days, {LABELS[k]}") for k in clustering.kinds),
-        Line2D([], [], color=style.INK, linestyle=":", label="Unseen days"),
+        Line2D([], [], color=style.INK, linestyle=":", label="Out-of-sample days"),
     ]
     figure.legend(handles=handles, loc="outside lower center", ncols=3)
     return figure
