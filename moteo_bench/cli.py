@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, fields
 from importlib.metadata import version
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 from moteo_bench.problems.errors import InputError, unknown
@@ -49,6 +50,14 @@ examples:
 exit status: 0 done; 1 a run failed, no feasible plan was found, or a score is not confirmed; 2 bad input
 """
 _CANNOT_WRITE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
+# The functions and dataclasses that hold a command's keys, where no file of conf/ does.
+_KEYS_IN_PYTHON = {
+    "report": ["moteo_bench.report.write_report", "moteo_bench.scoring.rule.Rule"],
+    "import": ["moteo_bench.importing.command.ImportSettings"],
+    "tune": ["moteo_bench.tuning.training.TuneSettings"],
+    "verify": ["moteo_bench.suite.verify.VerifySettings"],
+    "scenarios": ["moteo_bench.problems.evcs.weather.settings.WeatherSettings"],
+}
 _NOT_OF_THE_RULE = ("against", "alpha", "figures")  # the other keys of `report`
 
 
@@ -214,14 +223,7 @@ def _list(options: argparse.Namespace) -> int:
 
 def _own_keys(command: str) -> dict[str, Any]:
     """The keys of `verify`, or those that `import` and `tune` add to `run`'s, with their defaults."""
-    if command == "verify":
-        from moteo_bench.suite.verify import VerifySettings
-
-        return asdict(VerifySettings())
-    from moteo_bench.importing.command import ImportSettings
-    from moteo_bench.tuning.training import TuneSettings
-
-    return asdict(ImportSettings() if command == "import" else TuneSettings())
+    return asdict(resolve_name(_KEYS_IN_PYTHON[command][0])())
 
 
 def _show_config(options: argparse.Namespace) -> int:

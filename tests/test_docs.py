@@ -16,7 +16,7 @@ from moteo_bench.planning import commands
 from moteo_bench.problems.evcs.settings import Settings
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 TMY3 = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
 SMALL = {
     "run": ["n_evals=300", "hydra.launcher.n_jobs=1"],
