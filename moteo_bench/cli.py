@@ -281,9 +281,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")
     options = _parser().parse_intermixed_args(argv)
     try:
+        _finish_interrupted(options.arguments)
         if options.command not in _COMMANDS:
             raise unknown("command", options.command, _COMMANDS)
-        _finish_interrupted(options.arguments)
         options.file = _take_config_file(options)
         return _show_config(options) if options.cfg else _COMMANDS[options.command](options)
     except InputError as error:

@@ -9,7 +9,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 EVCS = "problems.evcs"
 BASICS = ["problems.arrays", "problems.errors", "problems.kernels", "problems.parameters", "problems.threads"]
-BASICS.append("problems._csv_text")
+BASICS += ["problems._csv_text", "problems._watchers"]
 PHYSICS = [f"{EVCS}.grid", f"{EVCS}.traffic", f"{EVCS}.weather"]
 SETTINGS = [f"{EVCS}.settings", f"{EVCS}.network_settings", f"{EVCS}.operation_settings", f"{EVCS}.reading"]
 MODEL = [f"{EVCS}.{name}" for name in ("case", "cost", "limits", "model", "plan", "risk", "sizing")]
