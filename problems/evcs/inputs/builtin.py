@@ -18,11 +18,13 @@ class _Published:
     files: str  # the start of its two tables' names
     vn_kv: float
     ties_closed: bool = False
+    changes: tuple[tuple[int, int, float, float], ...] = ()  # a branch's buses, and its other R and X in ohms
 
 
 _PUBLISHED = {
     "ieee33": _Published("ieee33", 12.66),
     "ieee69": _Published("ieee69", 12.66),
+    "ieee33:211kw": _Published("ieee33", 12.66, changes=((7, 8, 1.7114, 1.2351), (9, 10, 1.04, 0.74))),
     # The prefix keeps these names from hiding a user's folder.
     "suite:salama34": _Published("salama34", 11.0),
     "suite:gampa51": _Published("gampa51", 11.0),
@@ -49,6 +51,9 @@ def _tables(name: str) -> tuple[np.ndarray, np.ndarray, Bools, Floats]:
     """The buses and the branches; whether each branch is closed, and its rating in kA."""
     published = _PUBLISHED[name]
     buses, branches = (data_table(f"{published.files}_{part}") for part in ("buses", "branches"))
+    for start, end, r_ohm, x_ohm in published.changes:
+        row = (branches["from_bus"] == start) & (branches["to_bus"] == end)
+        branches["r_ohm"][row], branches["x_ohm"][row] = r_ohm, x_ohm
     is_rated = "max_a" in (branches.dtype.names or ())
     max_ka = branches["max_a"] / 1e3 if is_rated else np.full(len(branches), np.inf)
     return buses, branches, (branches["closed"] == 1) | published.ties_closed, max_ka
