@@ -1,12 +1,15 @@
 """The feeder over a set of days, with any plan's stations added."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from moteo_bench.problems.arrays import Bools, Floats, Ints
+from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.grid.feeder import Feeder
-from moteo_bench.problems.evcs.grid.powerflow import summarise_days
+from moteo_bench.problems.evcs.grid.network import Branches, Flow
+from moteo_bench.problems.evcs.grid.powerflow import _Injections, _injections, _sweep_days
 
 
 class DaySummary(NamedTuple):
@@ -24,55 +27,132 @@ class DaySummary(NamedTuple):
     converged: Bools
 
 
-class DayGrid:
-    """`p_mw` and `q_mvar` are the net demand with no stations, of shape (days, 24, buses)."""
+class DayFlows(NamedTuple):
+    """Results by hour. A day that did not converge has 0 in every array."""
 
-    def __init__(self, feeder: Feeder, p_mw: Floats, q_mvar: Floats) -> None:
-        self.feeder = feeder
-        self._base = p_mw, q_mvar
-        self._by_day = (feeder.sweep.by_day(p_mw), feeder.sweep.by_day(q_mvar)) if feeder.sweep else None
+    summary: DaySummary
+    vm_pu: Floats  # (plans, days, 24, buses)
+    branches: Branches | None  # (plans, days, 24, branches), if asked for
+
+
+class DayGrid:
+    """`p_mw` and `q_mvar` are the net demand with no stations, of shape (days, 24, buses).
+
+    `allowance` excuses limits that are broken already: how far each bus may lie below the lowest voltage and
+    above the highest, in p.u., and a factor on each branch's rating. Only the summary counts it.
+    """
+
+    def __init__(
+        self,
+        feeder: Feeder,
+        p_mw: Floats,
+        q_mvar: Floats,
+        allowance: tuple[Floats, Floats, Floats] | None = None,
+    ) -> None:
+        if not p_mw.shape == q_mvar.shape == (len(p_mw), 24, len(feeder.bus_ids)):
+            raise InputError(
+                f"p_mw and q_mvar must have shape (days, 24, {len(feeder.bus_ids)}); "
+                f"got {p_mw.shape} and {q_mvar.shape}."
+            )
+        self.feeder = self._rerated = feeder
+        self._allowed_pu, self._rating_factor = np.zeros((2, len(feeder.bus_ids))), None
+        if allowance is not None:
+            self._allowed_pu[0], self._allowed_pu[1], self._rating_factor = allowance
+            self._rerated = _rerated(feeder, self._rating_factor)
+        sweep = self._rerated.sweep
+        self.p_mw, self.q_mvar = p_mw, q_mvar
+        self._by_day = (sweep.by_day(p_mw), sweep.by_day(q_mvar)) if sweep else None
         collapse = np.broadcast_arrays(np.abs(p_mw).sum(axis=(1, 2)), p_mw.shape[2] / 2, 0.0, 1.0, 0.0)
         self._collapse = np.array(collapse)[:, None]
 
-    def summarise(self, bus: Ints, added_mw: Floats, daily_mw: Floats | None = None) -> DaySummary:
-        """Add `added_mw` (plans, stations, days, 24) at the bus positions `bus` (plans, stations).
+    def summarise(
+        self, bus: Ints, added_mw: Floats, daily_mw: Floats | None = None, added_mvar: Floats | None = None
+    ) -> DaySummary:
+        """Add `added_mw` and `added_mvar` (plans, devices, days, 24) at the positions `bus` (plans, devices).
 
-        `daily_mw` (plans, stations, 24) is added on every day.
+        `daily_mw` (plans, devices, 24) is added on every day.
         """
-        if daily_mw is None:
-            daily_mw = np.zeros((*bus.shape, 24))
-        sweep = self.feeder.sweep
+        added = _injections(len(self.feeder.bus_ids), len(self.p_mw), bus, added_mw, daily_mw, added_mvar)
+        return self._solve(added, voltages=False, branches=False)[0]
+
+    def solve(
+        self,
+        bus: Ints,
+        added_mw: Floats,
+        daily_mw: Floats | None = None,
+        added_mvar: Floats | None = None,
+        *,
+        branches: bool = False,
+    ) -> DayFlows:
+        """`summarise`, and from the same power flow each hour's voltages, and its branch flows if asked."""
+        added = _injections(len(self.feeder.bus_ids), len(self.p_mw), bus, added_mw, daily_mw, added_mvar)
+        summary, (vm_pu, *by_branch) = self._solve(added, voltages=True, branches=branches)
+        if branches and self._rating_factor is not None:
+            by_branch[2] *= self._rating_factor
+        return DayFlows(summary, vm_pu, Branches._make(by_branch) if branches else None)
+
+    def _solve(
+        self, added: _Injections, *, voltages: bool, branches: bool
+    ) -> tuple[DaySummary, list[Floats]]:
+        """The summary, and the arrays that are asked for: the voltages, then those of `Branches`."""
+        sweep, plan_days = self._rerated.sweep, (len(added.bus), len(self.p_mw))
         if sweep and self._by_day:
-            figures = summarise_days(sweep.tree, *self._by_day, bus, added_mw, daily_mw)
+            figures, vm, *rows = _sweep_days(
+                sweep.tree, *self._by_day, added, self._allowed_pu, voltages=voltages, branches=branches
+            )
+            blocks = (
+                [vm.transpose(0, 2, 1), *(sweep._branches(*rows) if branches else ())] if voltages else []
+            )
+            hourly = [block.reshape(*plan_days, *block.shape[1:]) for block in blocks]
         else:
-            figures = np.full((5, len(bus), added_mw.shape[2]), np.nan)
+            figures, by_branch = np.full((5, *plan_days), np.nan), self.feeder.network.z.shape
+            shapes = [self.feeder.bus_ids.shape] * voltages + [by_branch, by_branch, by_branch, ()] * branches
+            hourly = [np.empty((*plan_days, 24, *shape)) for shape in shapes]
         unsolved = np.isnan(figures[0])
         if unsolved.any():
             if not sweep or sweep.fallback:
                 for plan in np.flatnonzero(unsolved.any(axis=1)):
-                    station_mw = added_mw[plan] + daily_mw[plan, :, None]
-                    figures[:, plan, unsolved[plan]] = self._hourly(bus[plan], station_mw, unsolved[plan])
+                    flow = self._by_hour(added, plan, days := unsolved[plan], branches)
+                    figures[:, plan, days] = _figures(flow, *self._allowed_pu)
+                    for ours, found in zip(hourly, (flow.vm_pu, *(flow.branches or ())), strict=False):
+                        ours[plan, days] = found.reshape(-1, *ours.shape[2:])
                 unsolved = np.isnan(figures[0])
             figures = np.where(unsolved, self._collapse, figures)
+            for values in hourly:
+                values[unsolved] = 0.0
         loss, fluctuation, low, high, loading = figures
-        return DaySummary(loss, fluctuation, low, high, loading, ~unsolved)
+        return DaySummary(loss, fluctuation, low, high, loading, ~unsolved), hourly
 
-    def _hourly(self, bus: Ints, added_mw: Floats, days: Bools) -> Floats:
-        """One plan's figures on some of the days, from the feeder's results for each hour."""
-        p_mw, q_mvar = (base[days] for base in self._base)
-        n_days, _, n_buses = p_mw.shape
-        p_mw = p_mw + at_buses(added_mw[:, days], bus, n_buses)
-        flow = self.feeder.power_flow(p_mw.reshape(-1, n_buses), q_mvar.reshape(-1, n_buses))
-        vm = flow.vm_pu.reshape(p_mw.shape)
-        return np.array(
-            [
-                flow.loss_mw.reshape(n_days, 24).sum(axis=1),
-                np.abs(vm - vm.mean(axis=1, keepdims=True)).sum(axis=(1, 2)) / 24,
-                vm.min(axis=(1, 2)),
-                vm.max(axis=(1, 2)),
-                flow.loading.reshape(n_days, 24).max(axis=1),
-            ]
-        )
+    def _by_hour(self, added: _Injections, plan: int, days: Bools, branches: bool) -> Flow:
+        """One plan on some of the days, by whichever solver the feeder needs."""
+        p_mw, q_mvar = self.p_mw[days], self.q_mvar[days]
+        bus, n = added.bus[plan], p_mw.shape[2]
+        p_mw = p_mw + at_buses(added.p_mw[plan][:, days] + added.daily_mw[plan, :, None], bus, n)
+        if len(added.q_mvar):
+            q_mvar = q_mvar + at_buses(added.q_mvar[plan][:, days], bus, n)
+        return self._rerated.power_flow(p_mw.reshape(-1, n), q_mvar.reshape(-1, n), branches=branches)
+
+
+def _rerated(feeder: Feeder, factor: Floats) -> Feeder:
+    old = feeder.network
+    network = replace(old, max_i_from=old.max_i_from * factor, max_i_to=old.max_i_to * factor)
+    return replace(
+        feeder, network=network, general_solver=feeder.general_solver and feeder.solver_for(network)
+    )
+
+
+def _figures(flow: Flow, below_pu: Floats, above_pu: Floats) -> Floats:
+    """Those of `DaySummary`, from the hours of whole days."""
+    vm = flow.vm_pu.reshape(-1, 24, flow.vm_pu.shape[1])
+    return np.array(
+        [
+            flow.loss_mw.reshape(-1, 24).sum(axis=1),
+            np.abs(vm - vm.mean(axis=1, keepdims=True)).sum(axis=(1, 2)) / 24,
+            (vm + below_pu).min(axis=(1, 2)),
+            (vm - above_pu).max(axis=(1, 2)),
+            flow.loading.reshape(-1, 24).max(axis=1),
+        ]
+    )
 
 
 def at_buses(station_mw: Floats, bus: Ints, n_buses: int) -> Floats:

@@ -1,7 +1,7 @@
 """A distribution feeder: its buses, their demand, and its power flow."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from moteo_bench.problems.arrays import Bools, Floats, Ints
 from moteo_bench.problems.errors import InputError
-from moteo_bench.problems.evcs.grid.network import Flow, Network
-from moteo_bench.problems.evcs.grid.powerflow import RadialSweep
+from moteo_bench.problems.evcs.grid.general_flow import GeneralFlow
+from moteo_bench.problems.evcs.grid.network import Flow, Network, _demands
+from moteo_bench.problems.evcs.grid.powerflow import RadialSweep, can_sweep
 
 NO_PROFILE = -1
 
@@ -62,8 +63,36 @@ class Profiles:
 class Feeder:
     """The supplied buses of a network, under the user's numbers. Make one with `load_feeder`.
 
-    Arrays are per bus and demand is positive. `load_*` is the nominal load, and `fixed_*` the file's
-    value of all else: generation, storage, equivalents. `elements` says how each changes by the hour.
+    Arrays are per bus, in the order of `bus_ids`, and demand is positive.
+
+    Attributes
+    ----------
+    name : str
+        From the file or the net.
+    bus_ids : ndarray of int
+        The user's bus numbers, rising. `bus_names` has their names, where the file gives any.
+    vn_kv : ndarray
+        Nominal line-to-line voltage, in kV.
+    p_mw, q_mvar : ndarray
+        Net nominal demand, in MW and Mvar: the sum of the next two.
+    load_p_mw, load_q_mvar : ndarray
+        The nominal load.
+    fixed_p_mw, fixed_q_mvar : ndarray
+        The file's value of all else: generation, storage, equivalents. `elements` says how each changes
+        by the hour.
+    network : Network
+        Nodes, branches and regulators, per unit on 1 MVA.
+    to_pandapower : callable
+        Makes a fresh pandapower net, whose bus index is `bus_ids`.
+    notes : tuple of str
+        What was left out or assumed in reading it, a sentence each.
+
+    Examples
+    --------
+    >>> from moteo_bench.problems.evcs import load_feeder
+    >>> feeder = load_feeder("ieee33")
+    >>> len(feeder.bus_ids), float(feeder.p_mw.sum().round(3))
+    (33, 3.715)
     """
 
     name: str
@@ -80,7 +109,7 @@ class Feeder:
     to_pandapower: Callable[[], Any]  # makes a fresh net whose bus index is the user's numbers
     xy: Floats | None = None  # (buses, 2) map coordinates
     notes: tuple[str, ...] = ()  # what was left out or assumed, a sentence each
-    general_solver: Callable[[Floats, Floats], Flow] | None = None  # set where the sweep does not apply
+    general_solver: Callable[..., Flow] | None = None  # set where the sweep does not apply
     elements: Elements | None = None
     profiles: Profiles | None = None
     bus_names: tuple[str, ...] | None = None  # where each bus has a name of its own
@@ -125,13 +154,37 @@ class Feeder:
                 )
         return np.array([position[bus] for bus in wanted], dtype=np.int64)
 
-    def power_flow(self, p_mw: ArrayLike, q_mvar: ArrayLike) -> Flow:
-        """Solve the AC power flow for net demands of shape (cases, buses)."""
-        p, q = (np.ascontiguousarray(np.atleast_2d(a), dtype=np.float64) for a in (p_mw, q_mvar))
-        if p.shape != q.shape or p.shape[1:] != self.bus_ids.shape:
-            raise InputError(
-                f"p_mw and q_mvar must have shape (cases, {len(self.bus_ids)}); got {p.shape} and {q.shape}."
-            )
+    def solver_for(self, network: Network) -> RadialSweep | GeneralFlow:
+        """The fastest solver of this feeder with other branches, such as a reinforced one."""
+        if isinstance(self.general_solver, GeneralFlow):
+            return replace(self.general_solver, network=network)
+        return RadialSweep(network) if can_sweep(network) else GeneralFlow.from_slacks(network)
+
+    def power_flow(self, p_mw: ArrayLike, q_mvar: ArrayLike, *, branches: bool = False) -> Flow:
+        """Solve the AC power flow of many cases at once. Regulators follow their targets in each.
+
+        Parameters
+        ----------
+        p_mw, q_mvar : array_like of shape (cases, buses) or (buses,)
+            Net demand, in MW and Mvar. Generation is negative.
+        branches : bool
+            Also give the power and the loading of each branch of `network`.
+
+        Returns
+        -------
+        Flow
+            `vm_pu` (cases, buses); `loss_mw`, `loading` and `converged` (cases,); and `branches`, if asked
+            for. A case that has no solution holds NaN.
+
+        Examples
+        --------
+        >>> from moteo_bench.problems.evcs import load_feeder
+        >>> feeder = load_feeder("ieee33")
+        >>> flow = feeder.power_flow(feeder.p_mw, feeder.q_mvar, branches=True)
+        >>> print(flow.vm_pu.min().round(4), flow.branches.p_mw[0, 0].round(3))
+        0.9131 3.918
+        """
+        p, q = _demands(p_mw, q_mvar, len(self.bus_ids))
         solve = self.sweep or self.general_solver
         assert solve is not None
-        return solve(p, q)
+        return solve(p, q, branches=True) if branches else solve(p, q)

@@ -2,6 +2,7 @@
 
 power-grid-model solves those with constant-power buses only. It has no voltage-controlled bus, so
 the others go to pandapower's Newton-Raphson, with all cases stacked into one block-diagonal system.
+So do networks with regulators, whose taps differ from case to case.
 """
 
 import warnings
@@ -13,11 +14,13 @@ import numpy as np
 from scipy import sparse
 
 from moteo_bench.problems.arrays import Complexes, Floats, Ints
-from moteo_bench.problems.evcs.grid.network import Flow, Network
+from moteo_bench.problems.evcs.grid.network import Branches, Flow, Network, _demands
+from moteo_bench.problems.evcs.grid.tree import _feeds_to
 
 TOLERANCE_PU = 1e-8
 _MAX_NEWTON_STEPS = 15
 _MAX_STACKED_NODES = 20_000
+_MAX_TAP_ROUNDS, _TAP_TOLERANCE = 60, 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,20 +39,23 @@ class GeneralFlow:
         v[network.slack_node] = network.slack_vm_pu * np.exp(1j * angle)
         return cls(network, v, np.zeros(0, np.int64))
 
-    def __call__(self, p_mw: Floats, q_mvar: Floats) -> Flow:
+    def __call__(self, p_mw: Floats, q_mvar: Floats, *, branches: bool = False) -> Flow:
+        p_mw, q_mvar = _demands(p_mw, q_mvar, len(self.network.node_of_bus))
         demand = np.ascontiguousarray((p_mw + 1j * q_mvar) @ self._bus_to_node)
         v = np.full(demand.shape, np.nan, dtype=np.complex128)
+        boost = np.ones((len(v), len(self.network.regulators.branch)))
         cases = np.flatnonzero(np.isfinite(demand).all(axis=1))
-        if len(self.held_node):
+        if len(self.held_node) or boost.size:
             step = max(1, _MAX_STACKED_NODES // self.network.n_nodes)
-            for first in range(0, len(cases), step):
-                v[cases[first : first + step]] = self._newton(demand[cases[first : first + step]])
+            for some in (cases[first : first + step] for first in range(0, len(cases), step)):
+                v[some], boost[some] = self._regulated(demand[some])
         else:
             for method in ("iterative_current", "newton_raphson"):  # the faster, then the surer
                 if len(cases):
                     v[cases] = self._grid_model(demand[cases], method)
                     cases = cases[np.isnan(v[cases, 0])]
-        return self._flow(v)
+        own = getattr(self, "_flow", None)  # a subclass's
+        return own(v) if own else self._results(v, boost, branches)
 
     @cached_property
     def _bus_to_node(self) -> sparse.csr_array:
@@ -57,23 +63,78 @@ class GeneralFlow:
         shape = (len(node), self.network.n_nodes)
         return sparse.csr_array((np.ones(len(node)), (np.arange(len(node)), node)), shape=shape)
 
-    @cached_property
-    def _admittance(self) -> sparse.csr_matrix:
-        net = self.network
-        a, b, nodes, y = net.from_node, net.to_node, np.arange(net.n_nodes), 1 / net.z
-        own_from = (y + net.y_from) / np.abs(net.tap) ** 2
-        values = np.concatenate([own_from, -y / net.tap.conj(), -y / net.tap, y + net.y_to, net.y_shunt])
-        at = np.concatenate([a, a, b, b, nodes]), np.concatenate([a, b, a, b, nodes])
-        return sparse.csr_matrix((values, at), shape=(net.n_nodes, net.n_nodes))
+    def _ratios(self, boost: Floats) -> tuple[Complexes, Floats]:
+        """By case and branch: the voltage at each terminal over that behind its taps."""
+        net, regulators = self.network, self.network.regulators
+        turns = np.ones((2, len(boost), len(net.z)))
+        upstream = regulators.at_from == regulators.feeds_to
+        turns[np.where(regulators.at_from, 0, 1), :, regulators.branch] = np.where(
+            upstream, 1 / boost, boost
+        ).T
+        return net.tap * turns[0], turns[1]
 
-    def _flow(self, v: Complexes) -> Flow:
-        net = self.network
-        v_from, v_to = v[:, net.from_node] * (1 / net.tap), v[:, net.to_node]
+    def _admittance(self, boost: Floats) -> sparse.csr_matrix:
+        """One block for each case."""
+        net, (tap, tap_to) = self.network, self._ratios(boost)
+        a, b, nodes, y = net.from_node, net.to_node, np.arange(net.n_nodes), 1 / net.z
+        own = (y + net.y_from) / np.abs(tap) ** 2, (y + net.y_to) / tap_to**2
+        shunts = np.tile(net.y_shunt, (len(boost), 1))
+        values = np.hstack([own[0], -y / (tap.conj() * tap_to), -y / (tap * tap_to), own[1], shunts])
+        first = net.n_nodes * np.arange(len(boost))[:, None]
+        at = (first + np.r_[a, a, b, b, nodes]).ravel(), (first + np.r_[a, b, a, b, nodes]).ravel()
+        return sparse.csr_matrix((values.ravel(), at), shape=(shunts.size, shunts.size))
+
+    def _terminals(self, v: Complexes, boost: Floats) -> tuple[Complexes, Complexes, Complexes, Complexes]:
+        """At each branch's from-end and to-end: the voltage behind the taps, then the power that enters."""
+        net, (tap, tap_to) = self.network, self._ratios(boost)
+        v_from, v_to = v[:, net.from_node] * (1 / tap), v[:, net.to_node] * (1 / tap_to)
         series = (v_from - v_to) * (1 / net.z)
         i_from, i_to = series + net.y_from * v_from, net.y_to * v_to - series
-        loss_mw = (v_from * i_from.conj() + v_to * i_to.conj()).real.sum(axis=1)
-        loading = np.maximum(np.abs(i_from) / (np.abs(net.tap) * net.max_i_from), np.abs(i_to) / net.max_i_to)
-        return Flow(np.abs(v[:, net.node_of_bus]), loss_mw, ~np.isnan(loss_mw), loading.max(axis=1))
+        return v_from, v_to, v_from * i_from.conj(), v_to * i_to.conj()
+
+    def _results(self, v: Complexes, boost: Floats, branches: bool) -> Flow:
+        net, vm = self.network, np.abs(v)
+        v_from, v_to, s_from, s_to = self._terminals(v, boost)
+        loss_mw = (s_from + s_to).real.sum(axis=1)
+        loading = np.maximum(
+            np.abs(s_from) / (vm[:, net.from_node] * net.max_i_from),
+            np.abs(s_to) / (vm[:, net.to_node] * net.max_i_to),
+        )
+        by_branch = None
+        if branches:
+            onward = _feeds_to(net)
+            margin = np.abs(np.where(onward, v_to, v_from)) ** 2 - np.abs(v_from - v_to) ** 2
+            margin *= np.where(onward, 1, np.abs(net.tap) ** 2)
+            by_branch = Branches(s_from.real, s_from.imag, loading, (margin**2).min(axis=1))
+        return Flow(
+            vm[:, net.node_of_bus],
+            loss_mw,
+            ~np.isnan(loss_mw),
+            loading.max(axis=1),
+            boost=boost + 0 * loss_mw[:, None],
+            branches=by_branch,
+        )
+
+    def _regulated(self, demand: Complexes) -> tuple[Complexes, Floats]:
+        """Voltages and boosts, by solving and moving the taps in turns."""
+        at = self.network.regulators
+        v, boost = np.tile(self.v_start, (len(demand), 1)), np.ones((len(demand), len(at.branch)))
+        moving = np.arange(len(demand))
+        for turn in range(_MAX_TAP_ROUNDS):
+            v[moving] = self._newton(demand[moving], boost[moving], v[moving])
+            moving = moving[~np.isnan(v[moving, 0])]
+            s_from, s_to = (s[:, at.branch] for s in self._terminals(v[moving], boost[moving])[2:])
+            onward = np.where(at.at_from, s_from, s_to) * np.where(at.at_from == at.feeds_to, 1, -1)
+            vm = np.abs(v[moving][:, at.node])
+            at_rest = np.abs(vm - at.z_drop * onward.conj() / vm) / boost[moving]
+            wanted = (at_rest.clip(at.low_pu, at.high_pu) / at_rest).clip(at.min_boost, at.max_boost)
+            change = wanted - boost[moving]
+            unsettled = (np.abs(change) > _TAP_TOLERANCE).any(axis=1)
+            if not len(moving := moving[unsettled]):
+                break
+            boost[moving] += change[unsettled] * (1.0 if turn < 12 else 0.6)  # in case they hunt
+        v[moving] = np.nan
+        return v, boost
 
     @cached_property
     def _grid_model_input(self) -> dict[str, Any]:
@@ -143,23 +204,22 @@ class GeneralFlow:
                 column[model.batch_error.failed_scenarios] = np.nan
         return np.asarray(nodes["u_pu"] * np.exp(1j * nodes["u_angle"]))
 
-    def _newton(self, demand: Complexes) -> Complexes:
+    def _newton(self, demand: Complexes, boost: Floats, start: Complexes) -> Complexes:
         from pandapower.pypower.newtonpf import newtonpf
 
-        (cases, n), y = demand.shape, self._admittance
+        (cases, n), y = demand.shape, self._admittance(boost)
         is_slack, is_held = (np.isin(np.arange(n), at) for at in (self.network.slack_node, self.held_node))
         ref, pv, pq = (np.flatnonzero(np.tile(m, cases)) for m in (is_slack, is_held, ~is_slack & ~is_held))
         tolerance = max(TOLERANCE_PU, 1e-14 * abs(y).max())  # rounding in a tiny impedance sets a floor
-        stacked = sparse.kron(sparse.identity(cases), y, format="csr")
-        start = np.tile(self.v_start, cases)
         devices: dict[str, Any] = _NO_DEVICES | {"internal": {}}
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):  # of diverging cases
-            v = newtonpf(stacked, -demand.ravel(), start, ref, pv, pq, devices, _options(tolerance))[0]
+            v = newtonpf(y, -demand.ravel(), start.flatten(), ref, pv, pq, devices, _options(tolerance))[0]
+            mismatch = (v * (y @ v).conj()).reshape(cases, n) + demand
             v = v.reshape(cases, n)
-            mismatch = v * (y @ v.T).T.conj() + demand
             worst = np.maximum(abs(mismatch.real) * ~is_slack, abs(mismatch.imag) * ~(is_slack | is_held))
         if cases > 1 and np.isnan(v[:, ~is_slack]).all():  # one singular block spoils the whole step
-            return np.concatenate([self._newton(half) for half in np.array_split(demand, 2)])
+            halves = np.array_split(np.arange(cases), 2)
+            return np.concatenate([self._newton(demand[half], boost[half], start[half]) for half in halves])
         return np.where((worst < 2 * tolerance).all(axis=1, keepdims=True), v, np.nan)
 
 

@@ -8,14 +8,17 @@ z = r + jx that delivers P + jQ to a node of squared voltage v:
     parent's voltage     = v + 2 (r P + x Q) + |z|² i
 
 Only losses and shunts depend on the last sweep's voltages, so three sweeps settle a typical feeder.
-The power through each loop (see `tree.Loops`) is corrected after every sweep.
+The power through each loop (see `tree.Loops`) is corrected after every sweep. A regulator takes its
+boost in each forward sweep, so its taps settle along with the voltages.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from moteo_bench.problems.arrays import Floats, Ints
+from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.grid.general_flow import GeneralFlow
 from moteo_bench.problems.evcs.grid.lanes import (
     LANES,
@@ -33,7 +36,7 @@ from moteo_bench.problems.evcs.grid.lanes import (
     total,
     zero_rows,
 )
-from moteo_bench.problems.evcs.grid.network import Flow, Network
+from moteo_bench.problems.evcs.grid.network import Branches, Flow, Network, _demands
 from moteo_bench.problems.evcs.grid.tree import MAX_LOOPS, Tree, as_tree, can_sweep, is_radial
 from moteo_bench.problems.kernels import kernel
 
@@ -55,20 +58,50 @@ class RadialSweep:
     def __init__(self, network: Network) -> None:
         if not can_sweep(network):
             raise ValueError(f"The sweep needs a connected network with at most {MAX_LOOPS} loops.")
-        self.tree = as_tree(network)
+        self.tree, self._regulated = as_tree(network), network.regulators.branch
         self.fallback = GeneralFlow.from_slacks(network) if len(self.tree.loops.outlet) else None
 
-    def __call__(self, p_mw: Floats, q_mvar: Floats) -> Flow:
-        p, q = (np.ascontiguousarray(power, dtype=np.float64) for power in (p_mw, q_mvar))
-        if len(p) < LANES:
+    def __call__(self, p_mw: Floats, q_mvar: Floats, *, branches: bool = False) -> Flow:
+        tree = self.tree
+        p, q = p_mw, q_mvar = _demands(p_mw, q_mvar, len(tree.row_of_bus))
+        if (n := len(p)) < LANES:
             p, q = (np.resize(power, (LANES, power.shape[1])) for power in (p, q))
-        vm, totals = np.empty(p.shape), np.empty((len(p), 2))
-        _solve_cases(self.tree, _workspace(self.tree), p, q, vm, totals)
-        vm_pu, (loss_mw, loading) = vm[: len(p_mw)], totals[: len(p_mw)].T.copy()
-        if self.fallback and (failed := np.isnan(loss_mw)).any():
-            again = self.fallback(p_mw[failed], q_mvar[failed])
-            vm_pu[failed], loss_mw[failed], loading[failed] = again.vm_pu, again.loss_mw, again.loading
-        return Flow(vm_pu, loss_mw, ~np.isnan(loss_mw), loading)
+        vm, totals = np.empty(p.shape), np.empty((len(p), 2 + len(tree.taps.sensed)))
+        by_branch, stability = _branch_rows(tree, -(-len(p) // LANES) * branches)
+        _solve_cases(tree, _workspace(tree), p, q, vm, totals, by_branch, stability)
+        loss_mw, loading = totals[:n, :2].T.copy()
+        flow = Flow(
+            vm[:n],
+            loss_mw,
+            ~np.isnan(loss_mw),
+            loading,
+            boost=totals[:n, 2:],
+            branches=self._by_case(by_branch, stability, n) if branches else None,
+        )
+        if self.fallback and not flow.converged.all():
+            failed = ~flow.converged
+            again = self.fallback(p_mw[failed], q_mvar[failed], branches=branches)
+            for name in ("vm_pu", "loss_mw", "converged", "loading", "boost"):
+                getattr(flow, name)[failed] = getattr(again, name)
+            for ours, theirs in zip(flow.branches or (), again.branches or (), strict=True):
+                ours[failed] = theirs
+        return flow
+
+    def _by_case(self, by_branch: Floats, stability: Floats, n: int) -> Branches:
+        def joined(blocks: Floats) -> Floats:
+            cases = blocks.reshape(-1, *blocks.shape[2:])
+            if n > LANES:  # the last block overlaps the one before
+                cases[n - LANES : n] = cases[-LANES:]
+            return cases[:n]
+
+        return Branches._make(map(joined, self._branches(by_branch, stability)))
+
+    def _branches(self, by_branch: Floats, stability: Floats) -> Branches:
+        """What the kernels wrote, as (blocks, 24, branches). A regulator's loading is its branch's."""
+        n = by_branch.shape[2] - len(self._regulated)
+        p_mw, q_mvar, loading = by_branch.transpose(0, 1, 3, 2)
+        loading[..., self._regulated] = np.maximum(loading[..., self._regulated], loading[..., n:])
+        return Branches(p_mw[..., :n], q_mvar[..., :n], loading[..., :n], stability)
 
     def by_day(self, values: Floats) -> Floats:
         """Powers of shape (days, 24, buses) in the layout of `summarise_days`: (days, nodes, 24)."""
@@ -85,18 +118,79 @@ def summarise_days(
     `p` and `q` come from `RadialSweep.by_day`; for the rest see `DayGrid.summarise`. A day with an
     hour that did not converge has a NaN loss, and its other figures mean nothing.
     """
-    daily_mw = np.zeros((*bus.shape, LANES)) if daily_mw is None else daily_mw
-    added_mw, daily_mw = (np.ascontiguousarray(power, dtype=np.float64) for power in (added_mw, daily_mw))
-    summary = np.empty((5, len(bus), len(p)))
-    _summarise(tree, _workspace(tree), p, q, tree.row_of_bus.take(bus), added_mw, daily_mw, summary)
-    return summary
+    if not p.shape == q.shape == (len(p), len(tree.parent), LANES):
+        raise InputError(f"p and q must have shape (days, {len(tree.parent)}, 24); got {p.shape}, {q.shape}.")
+    added = _injections(len(tree.row_of_bus), len(p), bus, added_mw, daily_mw, None)
+    p, q = (np.ascontiguousarray(power, dtype=np.float64) for power in (p, q))
+    return _sweep_days(
+        tree, p, q, added, np.zeros((2, len(tree.row_of_bus))), voltages=False, branches=False
+    )[0]
 
 
+class _Injections(NamedTuple):
+    """What plans add to the demand, checked so that no kernel reads outside an array."""
+
+    bus: Ints  # (plans, devices)
+    p_mw: Floats  # (plans, devices, days, 24)
+    daily_mw: Floats  # (plans, devices, 24)
+    q_mvar: Floats  # as `p_mw`, or of no plans
+
+
+def _injections(
+    n_buses: int, n_days: int, bus: Ints, added_mw: Floats, daily_mw: Floats | None, added_mvar: Floats | None
+) -> _Injections:
+    bus = np.asarray(bus)
+    if bus.ndim != 2 or (bus.size and (bus.dtype.kind not in "iu" or bus.min() < 0 or bus.max() >= n_buses)):
+        raise InputError(f"bus must have shape (plans, devices), and hold positions from 0 to {n_buses - 1}.")
+
+    def checked(name: str, power: Floats, *shape: int) -> Floats:
+        power = np.ascontiguousarray(power, dtype=np.float64)
+        if power.shape != (*bus.shape, *shape):
+            raise InputError(f"{name} must have shape {(*bus.shape, *shape)}; got {power.shape}.")
+        return power
+
+    return _Injections(
+        bus.astype(np.int64, order="C", copy=False),
+        checked("added_mw", added_mw, n_days, LANES),
+        np.zeros((*bus.shape, LANES)) if daily_mw is None else checked("daily_mw", daily_mw, LANES),
+        _NO_POWER if added_mvar is None else checked("added_mvar", added_mvar, n_days, LANES),
+    )
+
+
+def _sweep_days(
+    tree: Tree,
+    p: Floats,
+    q: Floats,
+    added: _Injections,
+    allowed_pu: Floats,
+    *,
+    voltages: bool,
+    branches: bool,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The summary; then, in one block for each plan and day, the voltages and the `_branch_rows`."""
+    n_blocks = len(added.bus) * len(p)
+    summary, vm = (
+        np.empty((5, len(added.bus), len(p))),
+        np.empty((n_blocks * voltages, len(tree.row_of_bus), LANES)),
+    )
+    results = summary, vm, *_branch_rows(tree, n_blocks * branches)
+    _summarise(
+        tree, _workspace(tree), p, q, tree.row_of_bus.take(added.bus), *added[1:], allowed_pu, *results
+    )
+    return results
+
+
+def _branch_rows(tree: Tree, n_blocks: int) -> tuple[Floats, Floats]:
+    """Room for the branches' P, Q and loading, and for the stability index."""
+    return np.empty((3, n_blocks, len(tree.row_of_branch), LANES)), np.empty((n_blocks, LANES))
+
+
+_NO_POWER = np.zeros((0, 0, 0, LANES))
 # The rows that each node has in `work`. The lanes are cases, solved side by side.
 _P, _Q = 0, 1  # demand
 _SENT_P, _SENT_Q = 2, 3  # from the parent
 _V = 4  # squared voltage
-_DROP = 5  # the parent's squared voltage less the node's
+_DROP = 5  # the parent's squared voltage less the node's; once measured, the squared loading
 _REAL, _IMAG = 6, 7  # only with loops: a phasor that has the node's angle, and any length
 
 
@@ -105,10 +199,12 @@ def _workspace(tree: Tree) -> Floats:
     return work
 
 
-# The kernels allocate nothing, so they need not count references (_nrt=False).
+# The kernels allocate nothing, so they need not count references (_nrt=False). Their parts are never
+# called from Python, and compile faster without the wrappers that this would take.
+_part: Any = register_jitable(_nrt=False, no_cfunc_wrapper=True)
 
 
-@kernel(_nrt=False)
+@_part
 def _solve_lanes(tree: Tree, work: Floats) -> Any:
     """Sweep from a flat start until all lanes settle. Returns loss and loading, NaN where one does not."""
     parent, loops, n_slack = tree.parent, tree.loops, len(tree.v_slack)
@@ -121,9 +217,14 @@ def _solve_lanes(tree: Tree, work: Floats) -> Any:
     earlier_step = unsettled = magnitude(0.0)
     for sweep in range(1, MAX_SWEEPS + 1):
         _sum_powers(tree, work)
-        step = magnitude(0.0)
+        step, regulator = magnitude(0.0), 0
+        next_regulated = tree.taps.row[0]
         for i in range(n_slack, len(parent)):
             v = greater(row(work, (parent[i], _V)) - row(work, (i, _DROP)), 0.0)  # a collapse stays at 0
+            if i == next_regulated:
+                v = _regulated(tree, work, regulator, v)
+                regulator += 1
+                next_regulated = tree.taps.row[regulator]
             step = greater(magnitude(v - row(work, (i, _V))), step)
             put(work, (i, _V), v)
         if len(loops.outlet):
@@ -138,7 +239,20 @@ def _solve_lanes(tree: Tree, work: Floats) -> Any:
     return loss + nan_if_failed, loading + nan_if_failed
 
 
-@kernel(_nrt=False)
+@_part
+def _regulated(tree: Tree, work: Floats, regulator: int, v_in: Any) -> Any:
+    """The squared voltage behind a regulator that has `v_in` before it."""
+    i, below, settings = tree.taps.row[regulator], tree.taps.sensed[regulator], tree.taps.settings
+    r, x = settings[regulator, 0], settings[regulator, 1]
+    p, q = row(work, (i, _SENT_P)), row(work, (i, _SENT_Q))
+    drop = 2 * r * p + 2 * x * q - (r * r + x * x) * (p * p + q * q) / row(work, (below, _V))
+    while below > i:
+        drop, below = drop + row(work, (below, _DROP)), tree.parent[below]
+    v = lesser(greater(v_in, drop + settings[regulator, 2]), drop + settings[regulator, 3])
+    return lesser(greater(v, v_in * settings[regulator, 4]), v_in * settings[regulator, 5])
+
+
+@_part
 def _sum_powers(tree: Tree, work: Floats) -> None:
     """The backward sweep: each branch's power and voltage drop."""
     child = len(tree.parent) - 1  # in breadth-first order, children come in the order of their parents
@@ -154,7 +268,7 @@ def _sum_powers(tree: Tree, work: Floats) -> None:
         put(work, (i, _DROP), 2 * r * p + 2 * x * q + (r * r + x * x) * current)
 
 
-@kernel(_nrt=False)
+@_part
 def _correct_loops(tree: Tree, work: Floats) -> Any:
     """Move each loop's power towards closing the gap between its outlet's voltage and its inlet's.
 
@@ -193,7 +307,7 @@ def _correct_loops(tree: Tree, work: Floats) -> Any:
     return widest
 
 
-@kernel(_nrt=False)
+@_part
 def _measure(tree: Tree, work: Floats) -> Any:
     """The loss and the highest loading."""
     loss = loading = magnitude(0.0)
@@ -204,11 +318,50 @@ def _measure(tree: Tree, work: Floats) -> Any:
         loss = loss + tree.g_loss[i] * v + z.real * current
         if tree.per_rating_up[i] > 0 or tree.per_rating_down[i] > 0:
             up = _current_with_shunt(current, p, q, tree.y_up[i], v_parent)
+            if z == 0:  # a regulator, whose two sides differ in current
+                current = current * v_parent / v
             down = _current_with_shunt(
                 current, p - z.real * current, q - z.imag * current, -tree.y_down[i], v
             )
-            loading = greater(loading, greater(up * tree.per_rating_up[i], down * tree.per_rating_down[i]))
+            put(work, (i, _DROP), greater(up * tree.per_rating_up[i], down * tree.per_rating_down[i]))
+            loading = greater(loading, row(work, (i, _DROP)))
     return loss, root(loading)
+
+
+@_part
+def _write_branches(
+    tree: Tree, work: Floats, loss: Any, by_branch: Floats, stability: Floats, block: int
+) -> None:
+    """Of lanes that are solved and measured. All is NaN where the loss is.
+
+    Chakravorty and Das's index is the discriminant of the branch's equation for v, (v − |z|² i)².
+    """
+    nan_if_failed, lowest = 0.0 * loss, magnitude(np.inf)
+    for branch in range(len(tree.row_of_branch)):
+        i = tree.row_of_branch[branch]
+        v, v_parent, r, x = (
+            row(work, (i, _V)),
+            row(work, (tree.parent[i], _V)),
+            tree.z[i].real,
+            tree.z[i].imag,
+        )
+        p, q = row(work, (i, _SENT_P)) + nan_if_failed, row(work, (i, _SENT_Q)) + nan_if_failed
+        current = (p * p + q * q) / v_parent
+        if branch < len(tree.row_of_branch) - len(tree.taps.sensed):
+            lowest = lesser(
+                lowest, magnitude(v - (r * r + x * x) * current) * (tree.scale[i] * tree.scale[i])
+            )
+        if tree.downhill[branch]:
+            y, v = tree.y_up[i], v_parent
+        else:
+            y, p, q = tree.y_down[i], r * current - p, x * current - q
+        loading = nan_if_failed
+        if tree.per_rating_up[i] > 0 or tree.per_rating_down[i] > 0:
+            loading = loading + root(magnitude(row(work, (i, _DROP))))
+        put(by_branch, (0, block, branch), p + y.real * v)
+        put(by_branch, (1, block, branch), q - y.imag * v)
+        put(by_branch, (2, block, branch), loading)
+    put(stability, block, lowest * lowest)
 
 
 @kernel(inline="always")
@@ -223,7 +376,17 @@ def _current_with_shunt(current: Any, p: Any, q: Any, y: complex, v: Any) -> Any
 
 
 @kernel(_nrt=False)
-def _solve_cases(tree: Tree, work: Floats, p: Floats, q: Floats, vm: Floats, totals: Floats) -> None:
+def _solve_cases(
+    tree: Tree,
+    work: Floats,
+    p: Floats,
+    q: Floats,
+    vm: Floats,
+    totals: Floats,
+    by_branch: Floats,
+    stability: Floats,
+) -> None:
+    first_regulator = len(tree.row_of_branch) - len(tree.taps.sensed)
     for start in range(0, len(p), LANES):
         first = min(start, len(p) - LANES)  # the last block overlaps the one before
         next_block = (first + LANES) * p.shape[1]  # the processor does not foresee reading by columns
@@ -238,6 +401,12 @@ def _solve_cases(tree: Tree, work: Floats, p: Floats, q: Floats, vm: Floats, tot
         loss, loading = _solve_lanes(tree, work)
         put_column(totals, first, 0, loss)
         put_column(totals, first, 1, loading)
+        for regulator in range(len(tree.taps.sensed)):
+            i = tree.row_of_branch[first_regulator + regulator]
+            boost = root(row(work, (i, _V)) / row(work, (tree.parent[i], _V)))
+            put_column(totals, first, 2 + regulator, boost + 0.0 * loss)
+        if len(stability):
+            _write_branches(tree, work, loss, by_branch, stability, start // LANES)
         for bus, i in enumerate(tree.row_of_bus):
             put_column(vm, first, bus, _vm(tree, work, i) + 0.0 * loss)  # NaN with the loss
             prefetch(vm, next_block + bus * LANES)
@@ -252,7 +421,12 @@ def _summarise(
     station_row: Ints,
     added_mw: Floats,
     daily_mw: Floats,
+    added_mvar: Floats,
+    allowed_pu: Floats,
     summary: Floats,
+    vm_pu: Floats,
+    by_branch: Floats,
+    stability: Floats,
 ) -> None:
     for day in range(len(p)):
         for i in range(len(work)):
@@ -262,15 +436,22 @@ def _summarise(
             for station, i in enumerate(station_row[plan]):
                 station_mw = row(added_mw, (plan, station, day)) + row(daily_mw, (plan, station))
                 put(work, (i, _P), row(work, (i, _P)) + station_mw)
+                if len(added_mvar):
+                    put(work, (i, _Q), row(work, (i, _Q)) + row(added_mvar, (plan, station, day)))
             loss, loading = _solve_lanes(tree, work)
             for i in station_row[plan]:
                 put(work, (i, _P), row(p, (day, i)))
+                put(work, (i, _Q), row(q, (day, i)))
 
-            low = high = _vm(tree, work, tree.row_of_bus[0])
-            spread = magnitude(0.0)
-            for i in tree.row_of_bus:
+            block = plan * len(p) + day
+            if len(stability):
+                _write_branches(tree, work, loss, by_branch, stability, block)
+            low, high, spread = magnitude(np.inf), magnitude(0.0), magnitude(0.0)
+            for bus, i in enumerate(tree.row_of_bus):
                 vm = _vm(tree, work, i)
-                low, high = lesser(low, vm), greater(high, vm)
+                if len(vm_pu):
+                    put(vm_pu, (block, bus), vm)
+                low, high = lesser(low, vm + allowed_pu[0, bus]), greater(high, vm - allowed_pu[1, bus])
                 spread = spread + magnitude(vm - total(vm) * (1 / LANES))
             summary[0, plan, day] = total(loss)
             summary[1, plan, day] = total(spread) / LANES

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components, dijkstra
 
-from moteo_bench.problems.arrays import Complexes, Floats, Ints
-from moteo_bench.problems.evcs.grid.network import Network
+from moteo_bench.problems.arrays import Bools, Complexes, Floats, Ints
+from moteo_bench.problems.evcs.grid.network import Network, Regulators
 
 MAX_LOOPS = 64  # the work on loops grows with the square of their number
 
@@ -30,6 +30,17 @@ _NO_ROWS = np.zeros(0, np.int64)
 _NO_LOOPS = Loops(_NO_ROWS, _NO_ROWS, _NO_ROWS, np.zeros(0, np.complex128), np.zeros((0, 0), np.complex128))
 
 
+class _Taps(NamedTuple):
+    """Each regulator is a row of its own, with no impedance."""
+
+    row: Ints  # rising, and closed by a row that does not exist
+    sensed: Ints  # a row at or below it
+    settings: Floats  # (regulators, 6): r and x of the compensator; squared, the band and the boost's range
+
+
+_NO_TAPS = _Taps(np.array([-1]), _NO_ROWS, np.zeros((0, 6)))
+
+
 class Tree(NamedTuple):
     """A network in breadth-first order, with every tap referred to the slack's side.
 
@@ -48,6 +59,9 @@ class Tree(NamedTuple):
     per_rating_up: Floats  # 1 / rated current squared at each end; 0 without a rating
     per_rating_down: Floats
     loops: Loops = _NO_LOOPS
+    taps: _Taps = _NO_TAPS
+    row_of_branch: Ints = _NO_ROWS  # the network's branches, then its regulators
+    downhill: Bools = np.zeros(0, bool)  # whether a branch's from-end is the parent
 
 
 def is_radial(network: Network) -> bool:
@@ -56,9 +70,26 @@ def is_radial(network: Network) -> bool:
 
 
 def can_sweep(network: Network) -> bool:
-    """Whether every node is supplied, and there are at most `MAX_LOOPS` loops."""
+    """Whether every node is supplied, there are at most `MAX_LOOPS` loops, and none holds a regulator."""
     n_parts = connected_components(_graph(network), directed=False, return_labels=False)
-    return bool(n_parts == 1 and count_loops(network) <= MAX_LOOPS)
+    if n_parts != 1 or count_loops(network) > MAX_LOOPS:
+        return False
+    return count_loops(network) == 0 or all(_fed_by(network, k).any() for k in network.regulators.branch)
+
+
+def _fed_by(network: Network, branch: int) -> Bools:
+    """The nodes that have no supply without this branch."""
+    graph = _graph(network)
+    graph.data[branch] = 0
+    graph.eliminate_zeros()
+    part = connected_components(graph, directed=False)[1]
+    return np.asarray(part[:-1] != part[-1])
+
+
+def _feeds_to(network: Network) -> Bools:
+    """Whether each branch's to-end is the one further from a slack."""
+    distance = dijkstra(_graph(network), directed=False, indices=network.n_nodes)
+    return np.asarray(distance[network.to_node] >= distance[network.from_node])
 
 
 def count_loops(network: Network) -> int:
@@ -86,33 +117,53 @@ def _closing_branches(network: Network) -> Ints:
     return np.setdiff1d(np.arange(len(a)), best_of_parallel)
 
 
-def _cut_open(network: Network) -> Network:
-    """The radial network. Its last nodes are new: first all outlets, then all inlets."""
-    a, b, cut = network.from_node, network.to_node, _closing_branches(network)
-    outlet, inlet = network.n_nodes + np.arange(2 * len(cut)).reshape(2, -1)
-    to_node = b.copy()
-    to_node[cut] = outlet
+def _with_links(network: Network, n_new: int, start: Ints, end: Ints, rating: Floats | float) -> Network:
+    """With more nodes, and more branches that have no impedance. `rating` is that at their start."""
 
-    def extended(values: np.ndarray, new: float) -> np.ndarray:
-        return np.append(values, np.full(len(cut), new))
+    def extended(values: np.ndarray, new: Floats | float) -> np.ndarray:
+        return np.append(values, np.full(len(start), new))
 
     return replace(
         network,
-        y_shunt=np.append(network.y_shunt, np.zeros(2 * len(cut))),
-        from_node=np.append(a, b[cut]),
-        to_node=np.append(to_node, inlet),
+        y_shunt=np.append(network.y_shunt, np.zeros(n_new)),
+        from_node=np.append(network.from_node, start),
+        to_node=np.append(network.to_node, end),
         z=extended(network.z, 0),
         y_from=extended(network.y_from, 0),
         y_to=extended(network.y_to, 0),
         tap=extended(network.tap, 1),
-        max_i_from=extended(network.max_i_from, np.inf),
+        max_i_from=extended(network.max_i_from, rating),
         max_i_to=extended(network.max_i_to, np.inf),
     )
 
 
+def _with_tap_nodes(network: Network) -> Network:
+    """Each regulator as a last branch of its own. It takes over the tapped terminal, with its rating."""
+    branch = network.regulators.branch
+    tapped = np.where(network.regulators.at_from, 0, 1), branch
+    ends, rating = (
+        np.array([network.from_node, network.to_node]),
+        np.array([network.max_i_from, network.max_i_to]),
+    )
+    terminal, its_rating, inner = ends[tapped], rating[tapped], network.n_nodes + np.arange(len(branch))
+    ends[tapped], rating[tapped] = inner, np.inf
+    moved = replace(network, from_node=ends[0], to_node=ends[1], max_i_from=rating[0], max_i_to=rating[1])
+    return _with_links(moved, len(branch), terminal, inner, its_rating)
+
+
+def _cut_open(network: Network) -> Network:
+    """The radial network. Its last nodes are new: first all outlets, then all inlets."""
+    cut = _closing_branches(network)
+    outlet, inlet = network.n_nodes + np.arange(2 * len(cut)).reshape(2, -1)
+    to_node = network.to_node.copy()
+    to_node[cut] = outlet
+    return _with_links(replace(network, to_node=to_node), 2 * len(cut), network.to_node[cut], inlet, np.inf)
+
+
 def as_tree(meshed: Network) -> Tree:
     """The tree of a network that `can_sweep`."""
-    network = _cut_open(meshed)
+    closed = _with_tap_nodes(meshed)
+    network = _cut_open(closed)
     n, n_slack = network.n_nodes, len(network.slack_node)
     order, above = breadth_first_order(_graph(network), n, directed=False)
     order, above[network.slack_node] = order[1:], network.slack_node
@@ -143,7 +194,7 @@ def as_tree(meshed: Network) -> Tree:
     z[child] = network.z / scale[b] ** 2
     v_slack = np.empty(n_slack)
     v_slack[place[network.slack_node]] = network.slack_vm_pu
-    outlet, inlet = place[meshed.n_nodes :].reshape(2, -1)
+    outlet, inlet = place[closed.n_nodes :].reshape(2, -1)
     return Tree(
         parent=parent,
         row_of_bus=place[network.node_of_bus],
@@ -157,7 +208,18 @@ def as_tree(meshed: Network) -> Tree:
         per_rating_up=by_row(rating_from**-2.0, rating_to**-2.0),
         per_rating_down=by_row(rating_to**-2.0, rating_from**-2.0),
         loops=_loops(parent, z, outlet, inlet, factor[outlet] / factor[inlet]),
+        taps=_taps(meshed.regulators, child[len(meshed.z) : len(closed.z)], place, scale),
+        row_of_branch=child[: len(closed.z)],
+        downhill=downhill[: len(closed.z)],
     )
+
+
+def _taps(regulators: Regulators, rows: Ints, row_of_node: Ints, scale: Floats) -> _Taps:
+    sensed, order = row_of_node[regulators.node], np.argsort(rows)
+    z = regulators.z_drop
+    referred = np.array([z.real, z.imag, regulators.low_pu**2, regulators.high_pu**2]) / scale[sensed] ** 2
+    settings = np.column_stack([*referred, regulators.min_boost**2, regulators.max_boost**2])
+    return _Taps(np.append(rows[order], -1), sensed[order], np.ascontiguousarray(settings[order]))
 
 
 def _loops(parent: Ints, z: Complexes, outlet: Ints, inlet: Ints, ratio: Complexes) -> Loops:
