@@ -66,18 +66,27 @@ def publish(
         yield result
         with locked(folder):
             moves = _Moves(result, reads, outdates)
-            (work / "draft.json").write_text(json.dumps(moves.names()), "utf-8")
-            (work / "draft.json").replace(work / _MOVES)
-            try:
-                _make_moves(work)
-            except KeyboardInterrupt:
-                _make_moves(work)
-                raise
-            finally:
-                if not (work / _MOVES).exists():
-                    shutil.rmtree(work / "old", ignore_errors=True)
+            _commit(work, moves.names())
     for sentence in moves.told:
         print(paragraph(sentence), file=sys.stderr)
+
+
+@contextmanager
+def add_files(folder: Path) -> Iterator[Path]:
+    """Under the folder's lock, add files that are no command's result, such as stored runs: all or none.
+
+    The block writes them below the yielded path. They replace files of the same names.
+    """
+    work, is_new = folder / f"{_WORK}{uuid.uuid4().hex}", not folder.exists()
+    with ExitStack() as stack:
+        stack.callback(_clear_up, work, is_new)
+        with locked(folder):
+            (work / "new").mkdir(parents=True)
+            with FileLock(work / _LOCK):
+                yield work / "new"
+                names = [path.relative_to(work / "new").as_posix() for path in _files(work / "new")]
+                leaving = [(name, f"{work.name}/old/{name}") for name in names if (folder / name).exists()]
+                _commit(work, leaving + [(f"{work.name}/new/{name}", name) for name in names])
 
 
 @contextmanager
@@ -187,6 +196,19 @@ class _Moves:
             lines = sorted(f"{self._name(path)}\t{_digest(source)}\n" for path, source in files.items())
             staged.write_text("".join(lines), "utf-8", "surrogateescape")
             self._arriving[staged] = listed
+
+
+def _commit(work: Path, moves: list[tuple[str, str]]) -> None:
+    (work / "draft.json").write_text(json.dumps(moves), "utf-8")
+    (work / "draft.json").replace(work / _MOVES)
+    try:
+        _make_moves(work)
+    except KeyboardInterrupt:
+        _make_moves(work)
+        raise
+    finally:
+        if not (work / _MOVES).exists():
+            shutil.rmtree(work / "old", ignore_errors=True)
 
 
 def _make_moves(work: Path) -> None:
