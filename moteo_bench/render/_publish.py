@@ -56,12 +56,8 @@ def publish(
     `names` that it is sure to have, and that happens before the block.
     """
     check_inputs(folder, names, reads)
-    work, is_new = folder / f"{_WORK}{uuid.uuid4().hex}", not folder.exists()
-    with ExitStack() as stack:
+    with _workspace(folder) as work:
         with locked(folder):
-            (work / "new").mkdir(parents=True)
-            stack.callback(_clear_up, work, is_new)
-            stack.enter_context(FileLock(work / _LOCK))  # tells others that this work is not abandoned
             result = Publication(folder, command, work / "new", _page(folder, command, _results(folder)))
         yield result
         with locked(folder):
@@ -77,16 +73,11 @@ def add_files(folder: Path) -> Iterator[Path]:
 
     The block writes them below the yielded path. They replace files of the same names.
     """
-    work, is_new = folder / f"{_WORK}{uuid.uuid4().hex}", not folder.exists()
-    with ExitStack() as stack:
-        stack.callback(_clear_up, work, is_new)
-        with locked(folder):
-            (work / "new").mkdir(parents=True)
-            with FileLock(work / _LOCK):
-                yield work / "new"
-                names = [path.relative_to(work / "new").as_posix() for path in _files(work / "new")]
-                leaving = [(name, f"{work.name}/old/{name}") for name in names if (folder / name).exists()]
-                _commit(work, leaving + [(f"{work.name}/new/{name}", name) for name in names])
+    with _workspace(folder) as work, locked(folder):
+        yield work / "new"
+        names = [path.relative_to(work / "new").as_posix() for path in _files(work / "new")]
+        leaving = [(name, f"{work.name}/old/{name}") for name in names if (folder / name).exists()]
+        _commit(work, leaving + [(f"{work.name}/new/{name}", name) for name in names])
 
 
 @contextmanager
@@ -196,6 +187,18 @@ class _Moves:
             lines = sorted(f"{self._name(path)}\t{_digest(source)}\n" for path, source in files.items())
             staged.write_text("".join(lines), "utf-8", "surrogateescape")
             self._arriving[staged] = listed
+
+
+@contextmanager
+def _workspace(folder: Path) -> Iterator[Path]:
+    """A hidden folder with `new` in it. Its own lock tells other commands that it is not abandoned."""
+    work, is_new = folder / f"{_WORK}{uuid.uuid4().hex}", not folder.exists()
+    with ExitStack() as stack:
+        stack.callback(_clear_up, work, is_new)
+        with locked(folder):
+            (work / "new").mkdir(parents=True)
+            stack.enter_context(FileLock(work / _LOCK))
+        yield work
 
 
 def _commit(work: Path, moves: list[tuple[str, str]]) -> None:
