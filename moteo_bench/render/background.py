@@ -1,5 +1,6 @@
 """Drawing figures on other cores while the caller does other work."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -10,8 +11,6 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from threading import Thread
 from typing import Any, TypeVar
-
-from joblib import cpu_count
 
 Result = TypeVar("Result")
 _inherited: list[Callable[[], Any]] = []  # in a worker
@@ -24,7 +23,7 @@ def in_background(jobs: Sequence[Callable[[], Result]]) -> Iterator[Iterator[Res
     Workers are forked, so they need no imports and the jobs need no pickling. Where that is unsafe
     (Windows, macOS) or of no use, the iterator does each job itself.
     """
-    n_workers = min(len(jobs), cpu_count())
+    n_workers = min(len(jobs), _cores()) if len(jobs) > 1 else 1
     if sys.platform != "linux" or n_workers < 2 or multiprocessing.current_process().daemon:
         yield (job() for job in jobs)
         return
@@ -38,8 +37,15 @@ def in_background(jobs: Sequence[Callable[[], Result]]) -> Iterator[Iterator[Res
         pool.shutdown(cancel_futures=True)
 
 
+def _cores() -> int:
+    from joblib import cpu_count  # it knows a container's quota, but is slow to import
+
+    return int(cpu_count())
+
+
 def _inherit(jobs: Sequence[Callable[[], Any]]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the caller answers Ctrl-C
+    gc.freeze()  # the caller's objects are no garbage of this worker
     _inherited[:] = jobs
     Thread(target=_end_with_the_caller, daemon=True).start()
 

@@ -34,15 +34,19 @@ def safe_name(text: str) -> str:
     return f"{stem}-{digest}".lstrip("-")
 
 
-def write_tables(folder: Path, tables: Sequence[Table]) -> list[Path]:
-    """Write each table as CSV, Markdown and LaTeX, and all of them as tables.xlsx and tables.tex."""
-    forms = {"csv": to_csv, "md": to_markdown, "tex": to_latex}
+def write_tables(folder: Path, tables: Sequence[Table], *, data: Sequence[Table] = ()) -> list[Path]:
+    """Write each table as CSV, Markdown and LaTeX, and all of them as tables.xlsx and tables.tex.
+
+    `data` are the same tables with keys in place of published names, for CSV and xlsx.
+    """
+    data = data or tables
+    forms = {"csv": (to_csv, data), "md": (to_markdown, tables), "tex": (to_latex, tables)}
     written = [
         write_text(folder / f"{table.name}.{suffix}", form(table))
-        for table in tables
-        for suffix, form in forms.items()
+        for suffix, (form, chosen) in forms.items()
+        for table in chosen
     ]
-    write_workbook(folder / "tables.xlsx", tables)
+    write_workbook(folder / "tables.xlsx", data)
     return [*written, folder / "tables.xlsx", write_text(folder / "tables.tex", latex_document(tables))]
 
 

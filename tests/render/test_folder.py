@@ -101,7 +101,7 @@ def test_a_plan_by_the_first_release_is_recognised(tmp_path):
 
 @pytest.mark.parametrize("cores", [1, 2])
 def test_background_jobs_keep_their_order_and_their_errors(monkeypatch, cores):
-    monkeypatch.setattr("moteo_bench.render.background.cpu_count", lambda: cores)
+    monkeypatch.setattr("moteo_bench.render.background._cores", lambda: cores)
     with in_background([lambda: 1, lambda: 2, lambda: 3, Path("/no/such/file").read_text]) as results:
         assert [next(results) for _ in range(3)] == [1, 2, 3]
         with pytest.raises(FileNotFoundError):
