@@ -1,7 +1,8 @@
 """Stored runs: one atomically written `.npz` file a run. docs/configuration.md describes the format."""
 
-import io
+import errno
 import json
+import math
 import os
 import uuid
 import zipfile
@@ -18,6 +19,10 @@ from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.errors import InputError
 
 FORMAT_VERSION = 2
+_MAX_BYTES = 400 << 20  # of a run's arrays, unpacked
+_MAX_META_BYTES = 4 << 20
+_MAX_DEPTH = 64  # of its configs
+_OUTSIDE = "outside: "  # starts an entry of `looked_at` that tells of knowledge from outside the run
 Status = Literal["ok", "infeasible", "failed"]
 
 
@@ -93,6 +98,11 @@ class RunRecord:
     imported_from: str = ""  # the tool and file of a run whose evaluations we did not count
     format_version: int = FORMAT_VERSION
 
+    @property
+    def outside_knowledge(self) -> list[str]:
+        """What the referee saw the run use besides its own evaluations, as clauses that start with a verb."""
+        return [entry.removeprefix(_OUTSIDE) for entry in self.looked_at if entry.startswith(_OUTSIDE)]
+
     def checkpoints(self) -> list[tuple[int, Floats]]:
         """The front that was held at each share of the budget. A front is empty until a point is feasible."""
         fronts = np.split(self.checkpoint_F, np.cumsum(self.checkpoint_sizes))[:-1]
@@ -131,6 +141,19 @@ def atomic(path: Path) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
+@contextmanager
+def _writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise InputError(
+            f"Cannot store runs in {folder}: {error.strerror}. Finished runs are kept, and the same "
+            "command resumes."
+        ) from None
+
+
 class Store:
     """The runs of a study. Any number of processes can write to one store."""
 
@@ -157,6 +180,10 @@ class Store:
                 raise ValueError("it holds another run")
             return record
 
+    def _head(self, key: str) -> RunRecord:
+        """A run without its arrays."""
+        return self.read(key, without=("",))
+
     def write_front(self, problem_id: str, front: KnownFront) -> None:
         _save(self.folder / "references" / f"{problem_id}.npz", front)
 
@@ -180,8 +207,7 @@ def _save(path: Path, record: RunRecord | KnownFront) -> None:
     values = {entry.name: getattr(record, entry.name) for entry in fields(record)}
     arrays: dict[str, Any] = {k: v for k, v in values.items() if isinstance(v, np.ndarray)}
     meta = {k: v for k, v in values.items() if k not in arrays}
-    meta["format_version"] = FORMAT_VERSION
-    with atomic(path) as scratch, scratch.open("wb") as file:
+    with _writing(path.parent), atomic(path) as scratch, scratch.open("wb") as file:
         with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             archive.writestr("meta.json", json.dumps(meta, default=vars))
             for name, array in arrays.items():
@@ -196,12 +222,12 @@ def _opened(path: Path, without: tuple[str, ...] = ()) -> Iterator[dict[str, Any
     """Yield a file's fields. Whatever is wrong with them, here or in the block, is a `DamagedRecord`."""
     try:
         with zipfile.ZipFile(path) as archive:
-            values = json.loads(archive.read("meta.json"))
+            values = _meta(archive)
             if (version := values["format_version"]) > FORMAT_VERSION:
                 raise InputError(f"{path} has format version {version}. Upgrade moteo-bench to open it.")
             for name in archive.namelist():
                 if name.endswith(".npy") and not name.startswith(without):
-                    values[name.removesuffix(".npy")] = np.load(io.BytesIO(archive.read(name)))
+                    values[name.removesuffix(".npy")] = _array(archive, name)
         yield values
     except (InputError, FileNotFoundError, PermissionError):
         raise
@@ -216,3 +242,33 @@ def _opened(path: Path, without: tuple[str, ...] = ()) -> Iterator[dict[str, Any
         TypeError,
     ) as error:
         raise DamagedRecord(f"{path} is damaged ({error})") from error
+
+
+def _meta(archive: zipfile.ZipFile) -> Any:
+    """Checks the sizes first. No member is read past the size that it declares."""
+    members = archive.infolist()
+    if sum(member.file_size for member in members) > _MAX_BYTES + _MAX_META_BYTES:
+        raise ValueError(f"it unpacks to more than the limit of {_MAX_BYTES >> 20} MB")
+    if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
+        raise ValueError("it has an unknown compression")
+    with archive.open("meta.json") as file:
+        if len(text := file.read(_MAX_META_BYTES)) == _MAX_META_BYTES:
+            raise ValueError(f"its meta.json passes the limit of {_MAX_META_BYTES >> 20} MB")
+    level = [values := json.loads(text)]
+    for _ in range(_MAX_DEPTH):
+        inner = (each.values() if isinstance(each, dict) else each for each in level)
+        if not (level := [item for items in inner for item in items if isinstance(item, dict | list)]):
+            return values
+    raise ValueError(f"its meta.json nests more than {_MAX_DEPTH} levels deep")
+
+
+def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    with archive.open(name) as file:
+        if np.lib.format.read_magic(file) != (1, 0):
+            raise ValueError(f"{name} has an unknown header")
+        shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+        size = math.prod(shape) * dtype.itemsize
+        if size != archive.getinfo(name).file_size - file.tell() or max(shape, default=0) > _MAX_BYTES // 8:
+            raise ValueError(f"{name} does not hold the shape {shape}")
+        file.seek(0)
+        return np.asarray(np.lib.format.read_array(file, allow_pickle=False))

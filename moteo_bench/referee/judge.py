@@ -5,6 +5,7 @@ import threading
 import uuid
 import weakref
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,10 @@ _JUDGES: "weakref.WeakValueDictionary[str, Judge]" = weakref.WeakValueDictionary
 
 class BudgetSpent(BaseException):
     """Ends a run from inside an evaluation. No `except Exception` in an algorithm can swallow it."""
+
+
+class _Transposed(ValueError):
+    """The problem gives a column for each point, which pymoo would reshape into nonsense."""
 
 
 class Judge:
@@ -40,6 +45,8 @@ class Judge:
         self.ledger = Ledger(self._widths, budget)
         self.n_invalid = self.n_failed = self.n_rounded = 0
         self.looked_at: set[str] = set()  # of the problem's `inside_knowledge`
+        self._n_elsewhere = 0  # plans that another station model assessed for the algorithm
+        self._is_evaluating, self._is_plain = False, _is_plain(problem)
         self.before_batch: Callable[[int], None] = lambda count_afterwards: None
         self.domain = Domain(problem)
         self._penalty = Penalty(self.ledger)
@@ -49,6 +56,10 @@ class Judge:
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy or a pickle of a judge is the same judge."""
         return _same_judge, (self._token,)
+
+    def _watch(self, model: object, n_plans: int) -> None:
+        if not self._is_evaluating and model is not getattr(self.problem, "model", None):
+            self._n_elsewhere += n_plans
 
     def evaluate(self, X: Any, wanted: Iterable[str], *args: Any, **kwargs: Any) -> dict[str, Any]:
         if os.getpid() != self._process:
@@ -74,11 +85,10 @@ class Judge:
             if n_valid:
                 points = X[valid] if n_valid < n else X.copy()  # the problem may write into them
                 points = self.domain.typed(points) if n_rounded else points
-                names = list(dict.fromkeys([*"FGH", *wanted]))
-                outputs = self.problem.evaluate(
-                    points, *args, return_values_of=names, return_as_dictionary=True, **kwargs
-                )
+                self._is_evaluating = True
+                outputs = self._ask(points, list(dict.fromkeys([*"FGH", *wanted])), args, kwargs)
         finally:  # a batch on which the problem raises is paid for, too
+            self._is_evaluating = False
             if n_valid < n:
                 outputs = {name: _spread(values, valid) for name, values in outputs.items()}
             for name, width in self._widths.items():
@@ -94,6 +104,51 @@ class Judge:
             for name, row in zip("FGH", self._penalty.values(), strict=True):
                 outputs[name][failed] = row
         return outputs
+
+    def _ask(self, X: np.ndarray, names: list[str], args: Any, kwargs: dict[str, Any]) -> dict[str, Any]:
+        """As pymoo's `evaluate`, which is slow on one point, and hides the shapes that the problem gave."""
+        problem, n = self.problem, len(X)
+        if not self._is_plain or len(names) > 3 or X.shape != (n, problem.n_var) or X.dtype.hasobject:
+            return dict(
+                problem.evaluate(X, *args, return_values_of=names, return_as_dictionary=True, **kwargs)
+            )
+        out: dict[str, Any] = dict.fromkeys(names)
+        problem._evaluate(X, out, *args, **(kwargs if problem.requires_kwargs else {}))
+        for name, width in self._widths.items():
+            values = out.get(name)
+            if values is None:
+                out[name] = np.full((n, width), np.inf) if width else np.empty((n, 0))
+            elif getattr(values, "shape", None) == (n, width):
+                out[name] = np.array(values, dtype=float)
+            elif getattr(values, "shape", None) == (width, n) and min(n, width) > 1:
+                raise _Transposed(
+                    f"its {name} has the shape {values.shape} for {n} points, so it is transposed. "
+                    "Give one row a point, as np.column_stack does."
+                )
+            else:
+                out[name] = np.array(problem._format_dict({name: values}, n, [])[name], dtype=float)
+        if len(out) > 3:
+            more = {name: values for name, values in out.items() if name not in self._widths}
+            out = {name: out[name] for name in names} | _as_arrays(problem._format_dict(more, n, []))
+        if problem.callback is not None:
+            problem.callback(X, out)
+        return out
+
+
+def _is_plain(problem: Problem) -> bool:
+    """Whether pymoo's own steps lead from `evaluate` to one call of `_evaluate`."""
+    steps = ("evaluate", "do", "_evaluate_vectorized", "_format_dict")
+    are_pymoos = all(getattr(getattr(problem, s), "__func__", None) is getattr(Problem, s) for s in steps)
+    return are_pymoos and not problem.elementwise and problem.replace_nan_values_by is None
+
+
+def _as_arrays(outputs: dict[str, Any]) -> dict[str, Any]:
+    """Of floats, where they are numbers."""
+    arrays = {name: np.array(values) for name, values in outputs.items()}
+    for name, values in arrays.items():
+        with suppress(TypeError, ValueError):
+            arrays[name] = values.astype(float)
+    return arrays
 
 
 def _same_judge(token: str) -> Judge:

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 
 import moocore
@@ -15,14 +14,13 @@ from moteo_bench.problems.errors import InputError
 from moteo_bench.referee.archive import most_with_variables
 from moteo_bench.store import Component, DamagedRecord, RunRecord, RunSpec, Store
 from moteo_bench.suite.verdicts import TOLERANCE, Verdict, judged, plan_faults
+from moteo_bench.sweep._trust import rebuild
 from moteo_bench.sweep.config import Composer
-from moteo_bench.sweep.identity.code import code_digests, named_code
-from moteo_bench.sweep.identity.files import file_digests
-from moteo_bench.sweep.specs import digest
-from moteo_bench.sweep.targets import make_same_problem
+from moteo_bench.sweep.identity.code import code_digests
+from moteo_bench.sweep.specs import _id_of, digest
 from moteo_bench.sweep.true_fronts import true_front
 
-_OTHER_REVISION_TOLERANCE = 5e-4  # see docs/performance.md on release 30233ca's objectives
+_OTHER_REVISION_TOLERANCE = 5e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +33,8 @@ def verify_runs(store: Store, composer: Composer, trust: bool) -> Iterator[Verdi
     by_problem: dict[str, list[RunSpec]] = defaultdict(list)
     for key in store.keys():  # noqa: SIM118 (a store is not a dictionary)
         try:
-            spec = store.read(key, without=("X", "F", "G", "H", "archive", "checkpoint")).spec
-            by_problem[spec.problem.id].append(spec)
+            spec = store._head(key).spec
+            by_problem[digest(vars(spec.problem) | {"overridden": None})].append(spec)
         except DamagedRecord as error:
             yield Verdict(store.path(key).name, "disputed", str(error))
     for specs in tqdm(by_problem.values(), unit="problem", delay=2):
@@ -60,28 +58,10 @@ def _subject(spec: RunSpec) -> str:
 
 
 def _rebuild(component: Component, composer: Composer, trust: bool) -> _Rebuilt:
-    """A stranger's study can name any code, so without `trust` only that of a problem's YAML file is run."""
-    if not trust and not _is_known_code(component, composer):
-        raise InputError(
-            "its problem is a plug-in: give its --config-dir, or trust=true to run the code it names"
-        )
-    try:
-        problem = make_same_problem(component.config)
-        inputs = code_digests(component.config) | file_digests(component.config, problem)
-    except Exception as error:
-        raise InputError(f"its problem cannot be built here: {error}") from error
-    changed = [key for key in inputs.keys() - {"revision"} if component.inputs.get(key) != inputs[key]]
-    if changed:
-        raise InputError(f"its problem's {min(changed)} has changed since the run")
-    return _Rebuilt(problem, component.inputs.get("revision") != inputs.get("revision"))
-
-
-def _is_known_code(component: Component, composer: Composer) -> bool:
-    with suppress(InputError):
-        if component.name in composer.options("problem"):
-            written = composer.part("problem", component.name, resolve=False)
-            return dict(named_code(written)) == dict(named_code(component.config))
-    return False
+    problem = rebuild(component, composer.folders[0], trust=trust)
+    return _Rebuilt(
+        problem, component.inputs.get("revision") != code_digests(component.config).get("revision")
+    )
 
 
 def _verify_reference(store: Store, component: Component, problem: Problem) -> Iterator[Verdict]:
@@ -109,6 +89,8 @@ def _verify_run(record: RunRecord, rebuilt: _Rebuilt) -> Verdict:
     spec, subject = record.spec, _subject(record.spec)
     faults = []
     ids = [digest([part.name, part.config, part.inputs]) for part in (spec.problem, spec.algorithm)]
+    if ids[0] != spec.problem.id:  # later keys at their defaults are stored where they were typed
+        ids[0] = _id_of(spec.problem.name, spec.problem.config, spec.problem.inputs)
     if (
         ids != [spec.problem.id, spec.algorithm.id]
         or digest([*ids, spec.seed, spec.budget, spec.label]) != spec.key

@@ -7,6 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from moteo_bench.problems._csv_text import unguarded
 from moteo_bench.report import write_report_of
 from moteo_bench.report.choices import read_choices
 from moteo_bench.scoring.rule import BUILT_IN, make_rule
@@ -45,7 +46,7 @@ def verify_tables(folder: Path) -> Iterator[Verdict]:
 
 def _rows(path: Path) -> Rows:
     with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        return [row for row in csv.reader(file) if row] or [[]]
+        return [list(map(unguarded, row)) for row in csv.reader(file) if row] or [[]]
 
 
 def _same(claimed: str, true: str) -> bool:

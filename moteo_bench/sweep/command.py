@@ -1,9 +1,10 @@
 """`run`: do the runs of a sweep that the study does not have yet."""
 
-import shutil
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,17 @@ import numpy as np
 from pymoo.core.problem import Problem
 
 from moteo_bench.problems.errors import InputError, unknown
-from moteo_bench.store import DamagedRecord, RunSpec, Store, atomic, is_finished
+from moteo_bench.referee.judge import _Transposed
+from moteo_bench.store import Component, DamagedRecord, RunRecord, RunSpec, Store, is_finished
 from moteo_bench.sweep.config import Composer, Job
+from moteo_bench.sweep.identity.code import _live_code
 from moteo_bench.sweep.identity.fresh import fresh_imports
 from moteo_bench.sweep.launch import Launcher
 from moteo_bench.sweep.specs import check_jobs
-from moteo_bench.sweep.timeout import can_interrupt
+from moteo_bench.sweep.targets import LABEL
 from moteo_bench.sweep.true_fronts import true_front
+
+_MAX_CAUSES = 10
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,7 @@ def run_sweep(composer: Composer, arguments: Sequence[str], *, multirun: bool) -
         settings = jobs[0].values
         _check_instances(jobs)
         store, others = Store(settings["out"]), _other_studies(settings["reuse"])
-        sweep = check_jobs(jobs)
+        sweep = check_jobs(jobs, cache(lambda: _stored_problems(store, *others)))
         names = {spec.problem.id: spec.problem.name for spec in sweep.specs}
         known = {id: true_front(name, sweep.problems[id]) for id, name in names.items()}
         launcher = _launcher(composer, arguments, store, settings, sweep.specs)
@@ -45,8 +50,32 @@ def run_sweep(composer: Composer, arguments: Sequence[str], *, multirun: bool) -
         print(f"Runs: {len(sweep.specs) - len(waiting)} stored, {len(waiting)} to do.", flush=True)
         if waiting:
             launcher.run_all(waiting)
-    n_failed = sum(not is_finished(store, spec.key) for spec in waiting)
-    return SweepResult(store.folder, n_failed, tuple(settings["instances"]))
+    heads = (store._head(spec.key) for spec in waiting)
+    failures = [record for record in heads if record.status == "failed"]
+    _tell_causes(failures)
+    return SweepResult(store.folder, len(failures), tuple(settings["instances"]))
+
+
+def _tell_causes(failures: list[RunRecord]) -> None:
+    """A problem that cannot be scored is bad input, although only a run can find that out."""
+    first: dict[tuple[str, str, str], int] = {}
+    for record in failures:
+        spec, cause = record.spec, (record.traceback.strip().splitlines() or ["no traceback"])[-1]
+        if transposed := cause.partition(f"{_Transposed.__name__}: ")[2]:
+            raise InputError(f"Problem {spec.problem.name}: {transposed}")
+        first.setdefault((spec.algorithm.name, spec.problem.name, cause), spec.seed)
+    for (algorithm, problem, cause), seed in list(first.items())[:_MAX_CAUSES]:
+        print(f"Failed: {algorithm} on {problem}, first with seed {seed}: {cause}", file=sys.stderr)
+
+
+def _stored_problems(*stores: Store) -> list[Component]:
+    found = {}
+    for store in stores:
+        for key in store.keys():  # noqa: SIM118 (a store is not a dictionary)
+            with suppress(DamagedRecord, FileNotFoundError):
+                problem = store._head(key).spec.problem
+                found[problem.id] = problem
+    return list(found.values())
 
 
 def _check_instances(jobs: list[Job]) -> None:
@@ -67,17 +96,18 @@ def _launcher(
     composer: Composer, arguments: Sequence[str], store: Store, settings: dict[str, Any], specs: list[RunSpec]
 ) -> Launcher:
     timeout_s = settings["timeout_s"]
-    in_main = any("'__main__." in repr((spec.problem.config, spec.algorithm.config)) for spec in specs)
-    if in_main and timeout_s and not can_interrupt():
-        raise InputError("Here timeout_s needs a worker process. Move your classes into a module.")
+    in_main = any(_live_code(spec.problem.config, spec.algorithm.config) for spec in specs)
     nothing_to_launch = len(specs) == 1 and not timeout_s and not composer.changed_hydra_keys(arguments)
     config = composer.hydra_config(arguments)
     return Launcher(composer, config, store, settings["jobs"], in_main or nothing_to_launch, timeout_s)
 
 
 def _is_stored(spec: RunSpec, store: Store, others: list[Store]) -> bool:
+    """Copies the run from another study, and gives it today's labels."""
     try:
-        if store.read(spec.key).status != "failed":
+        if (record := store.read(spec.key)).status != "failed":
+            if _labels(record.spec) != _labels(spec):
+                store.write(_relabelled(record, spec))
             return True
     except FileNotFoundError:
         pass
@@ -85,10 +115,17 @@ def _is_stored(spec: RunSpec, store: Store, others: list[Store]) -> bool:
         print(f"{error}. It is run again.", file=sys.stderr)
     for other in others:
         if is_finished(other, spec.key):
-            with atomic(store.path(spec.key)) as scratch:
-                shutil.copyfile(other.path(spec.key), scratch)
+            store.write(_relabelled(other.read(spec.key), spec))
             return True
     return False
+
+
+def _labels(spec: RunSpec) -> tuple[object, object]:
+    return spec.problem.config.get(LABEL), spec.algorithm.config.get(LABEL)
+
+
+def _relabelled(record: RunRecord, spec: RunSpec) -> RunRecord:
+    return record if _labels(record.spec) == _labels(spec) else replace(record, spec=spec)
 
 
 def store_front(store: Store, problem_id: str, problem: Problem) -> None:

@@ -1,29 +1,18 @@
 """From a command's arguments to resolved configs, one for each point of the sweep."""
 
 import os
-import re
-import sys
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-import yaml
-from hydra import version
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.utils import create_config_search_path
-from hydra.core.config_search_path import SearchPathQuery
-from hydra.core.utils import setup_globals
-from hydra.errors import HydraException
-from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
-from moteo_bench import conf
 from moteo_bench.problems.errors import InputError, unknown
 from moteo_bench.problems.parameters import Range
+from moteo_bench.sweep._groups import Groups, as_input_error, own_hydra, user_folders
+from moteo_bench.sweep._yaml import check_references
 from moteo_bench.sweep.config_file import ConfigFile, literal, to_yaml
 from moteo_bench.sweep.hydra_keys import check_hydra_keys
 from moteo_bench.sweep.overrides import Axis, check_size, instance_keys, parse
@@ -31,28 +20,9 @@ from moteo_bench.sweep.overrides import Axis, check_size, instance_keys, parse
 PARTS = ("problem", "algorithm")
 GROUPS = (*PARTS, "experiment")
 _NUMBERS = {"seed": Range("seed", high=2**32 - 1, whole=True), "n_evals": Range("budget", low=1, whole=True)}
-_ONE_VALUE = ("experiment", "out", "reuse", "jobs", "timeout_s", "instances")
+_ONE_VALUE = ("experiment", "out", "reuse", "jobs", "timeout_s", "instances", "holdout", "beside")
 # A config file serves every planner's command. Each passes over the keys that only the others have.
-_PLANNER_KEYS = (
-    "algorithm",
-    "seed",
-    "n_evals",
-    "weights",
-    "budget_cny",
-    "demand",
-    "years",
-    "plan",
-    "storage",
-)
-_OUR_FOLDER = Path(conf.__file__).resolve().parent
-# No file of a user may have one of these names. Under any other built-in name, the user's file is in
-# force: it may be older than ours.
-_RESERVED = re.compile(
-    r"algorithm=(moteo(_gm|_si)?|nsga[23]|mopso|moma|mohfoa|moala|smsemoa|agemoea2|gde3|random|siting)"
-    r"|problem=((zdt|dtlz|wfg)\d|sphere|ackley|rastrigin|evcs(33|69|33_exact)?)"
-    r"|experiment=(quick|paper|classic|shifted|unbiased|ablation|sensitivity|exact)"
-)
-_added_to_path: list[str] = []
+_PLANNER_COMMANDS = ("stages", "evaluate")
 Point = list[tuple[Axis, Any]]  # a value on each axis of the grid
 
 
@@ -71,7 +41,7 @@ class Job:
         return to_yaml(self.values, self.names, self.folders)
 
 
-class Composer:
+class Composer(Groups):
     """Composes a command's config from our groups and the user's.
 
     The user's groups are the folders `problem`, `algorithm` and `experiment` in `config_dir`, in
@@ -80,7 +50,8 @@ class Composer:
     Hydra composes each choice once, and values are laid over it here. That lets a key take its
     default from a Python signature, and keeps a sweep of thousands of runs quick to check.
 
-    A config `file` lies over the command's defaults, and the arguments lie over both.
+    A config `file` lies over the command's defaults, and the arguments lie over both. Unless it is
+    trusted, the code that it names is checked before any is imported, and again once it is resolved.
     """
 
     def __init__(
@@ -91,46 +62,13 @@ class Composer:
         *,
         file: ConfigFile | None = None,
     ) -> None:
-        if config_dir is not None and not Path(config_dir).is_dir():
-            raise InputError(f"--config-dir {config_dir} is not a folder.")
-        self.command, self.extra, self.file = command, extra, file
-        folders = (config_dir, *(file.module_folders if file else ()), "conf", ".")
-        self.folders = list(dict.fromkeys(Path(f).resolve() for f in folders if f and Path(f).is_dir()))
-        if version.getbase() is None or not version.base_at_least("1.2"):
-            version.setbase("1.3")
-        setup_globals()
-        make_importable(self.folders)
-        self.loader = self._loader(users_before="schema")
-        self._composed: dict[tuple[str, ...], DictConfig] = {}
-        self._options: dict[str, list[str]] = {}
-        self._checked_choices: set[str] = set()
-        self._users_own: set[str] = set()  # choices for which the user's file overrules ours
-
-    def _loader(self, users_before: str) -> ConfigLoaderImpl:
-        """Hydra searches "main", which is our folder, before "schema"."""
-        search_path = create_config_search_path("pkg://moteo_bench.conf")
-        for folder in self.folders:
-            search_path.prepend("user", f"file://{folder}", anchor=SearchPathQuery(provider=users_before))
-        return ConfigLoaderImpl(search_path)
-
-    def options(self, group: str) -> list[str]:
-        if group not in self._options:
-            self._options[group] = self.loader.get_group_options(group)
-        return self._options[group]
-
-    def files(self, group: str, name: str) -> list[Path]:
-        """Every YAML file that defines this choice, ours first."""
-        paths = (folder / group / f"{name}.yaml" for folder in dict.fromkeys((_OUR_FOLDER, *self.folders)))
-        return [path for path in paths if path.is_file()]
+        trusted_folders = file.module_folders if file and file.is_trusted else ()
+        super().__init__(command, user_folders(config_dir, trusted_folders))
+        self.extra, self.file = extra, file
 
     def hydra_config(self, arguments: Sequence[str]) -> DictConfig:
         """The config as Hydra composes it from the experiment and the `hydra.*` arguments alone."""
         return self._compose(*self._shared(parse(arguments, self.loader)))
-
-    def part(self, part: str, name: str, *, resolve: bool = True) -> Any:
-        """A problem's or an algorithm's config as its YAML file gives it."""
-        with _as_input_error():
-            return OmegaConf.to_container(self._compose(self._choice(part, name))[part], resolve=resolve)
 
     def jobs(
         self, arguments: Sequence[str], *, multirun: bool = False, keys: Mapping[str, Any] = {}
@@ -143,6 +81,7 @@ class Composer:
                 raise InputError(f"'{axis.text}' takes one value. Put quotes round a text that has commas.")
             if len(axis.values) > 1 and not multirun:
                 raise InputError(f"'{axis.text}' is a sweep. Add -m to run it.")
+        self._check_file()
         shared = self._shared(given)
         self.changed_hydra_keys(arguments)
         base = self._compose(*shared)
@@ -157,12 +96,9 @@ class Composer:
             preset = {**(base.hydra.sweeper.params or {}), **series}
             as_typed = [f"{key}={'null' if value is None else value}" for key, value in preset.items()]
             axes = parse(as_typed, self.loader) | given
-            check_size(list(axes.values()))
-            seeds = axes.pop("seed").values if "seed" in axes and "seed" in base else ()
-            grid = [axis for axis in axes.values() if not axis.for_hydra and axis.key != "experiment"]
-            for values in product(*(axis.values for axis in grid)):
-                with _as_input_error():
-                    jobs += self._jobs_at(shared, list(zip(grid, values, strict=True)), seeds)
+            jobs += self._jobs_of(shared, axes)
+            if jobs[-1].values.get("beside"):
+                jobs += self._jobs_of(shared, _with_algorithms(axes, jobs[-1].values["beside"]))
         return [replace(job, file=self.file, folders=self.folders) for job in jobs]
 
     def changed_hydra_keys(self, arguments: Sequence[str]) -> list[str]:
@@ -173,42 +109,26 @@ class Composer:
         chosen = [self._choice("experiment", axes["experiment"].values[0])] if "experiment" in axes else []
         return chosen + [axis.text for axis in axes.values() if axis.for_hydra]
 
-    def _choice(self, group: str, name: object) -> str:
-        if name not in self.options(group):
-            raise unknown(group, name, self.options(group))
-        choice = f"{group}={name}"
-        if choice not in self._checked_choices:
-            self._check_files(choice, self.files(group, str(name)))
-            self._checked_choices.add(choice)
-        return choice
-
-    def _check_files(self, choice: str, files: list[Path]) -> None:
-        for path in files:
-            try:
-                path.read_text(encoding="utf-8")
-            except UnicodeDecodeError:
-                raise InputError(f"{path} is not in UTF-8. Save it again with that encoding.") from None
-        hidden = [path for path in files[1:] if path.read_bytes() != files[0].read_bytes()]
-        if not hidden:
-            return
-        if len(files) == 2 and files[0].is_relative_to(_OUR_FOLDER) and not _RESERVED.fullmatch(choice):
-            print(f"Note: {hidden[0]} takes the place of the built-in {choice}.", file=sys.stderr)
-            self._users_own.add(choice)
-        else:
-            raise InputError(
-                f"{hidden[0]} has the name of another {choice.split('=')[0]}, {files[0]}. Rename it."
-            )
-
-    def _compose(self, *overrides: str) -> DictConfig:
-        if overrides not in self._composed:
-            loader = self.loader
-            if self._users_own.intersection(overrides):
-                loader = self._loader(users_before="main")
-            with _as_input_error():
-                self._composed[overrides] = loader.load_configuration(
-                    self.command, list(overrides), RunMode.RUN, from_shell=False
+    def _jobs_of(self, shared: list[str], axes: dict[str, Axis]) -> list[Job]:
+        check_size(list(axes.values()))
+        seed = axes.get("seed") if "seed" in self._compose(*shared) else None
+        grid = [a for a in axes.values() if not a.for_hydra and a.key != "experiment" and a is not seed]
+        jobs = []
+        with as_input_error(), own_hydra():
+            for values in product(*(axis.values for axis in grid)):
+                jobs += self._jobs_at(
+                    shared, list(zip(grid, values, strict=True)), seed.values if seed else ()
                 )
-        return self._composed[overrides]
+        return jobs
+
+    def _check_file(self, resolved: Mapping[str, Any] | None = None) -> None:
+        """Check the config file as it stands, or what has become of its values."""
+        if self.file and not self.file.is_trusted:
+            from moteo_bench.sweep._trust import AllowedCode, check_resolvers
+
+            if resolved is None:
+                check_resolvers(self.file.values, self.file.path)
+            AllowedCode(self.folders).check(resolved or self.file.values, self.file.path)
 
     def _jobs_at(self, shared: list[str], point: Point, seeds: Sequence[Any]) -> list[Job]:
         """The jobs at one point of the grid: one for each seed."""
@@ -222,24 +142,30 @@ class Composer:
             names |= {part: name for part, name in self.file.names.items() if part in parts}
         in_file = names.copy()
         names |= {axis.key: value for axis, value in point if axis.key in parts}
-        overridden = {}
+        overridden, from_file = {}, {}
         for part in parts:  # another choice than the file's starts afresh
             saved = self.file.values.get(part, {}) if self.file and names[part] == in_file[part] else {}
             overridden[part] = self._fill_part(values, part, names[part], shared, point, saved)
+            from_file[part] = saved.keys() - {key.split(".")[0] for key in overridden[part]}
         for axis, value in point:
             if axis.key.split(".")[0] not in parts:
                 _check_known(values, axis)
                 _set(values, axis, value)
-        return [Job(_checked(resolved), names, overridden) for resolved in _for_each_seed(values, seeds)]
+        each = _for_each_seed(values, seeds)
+        self._check_file({part: {key: each[0][part].get(key) for key in from_file[part]} for part in parts})
+        return [Job(_checked(resolved), names, overridden) for resolved in each]
 
     def _lay_file(self, file: ConfigFile, values: dict[str, Any]) -> None:
         for key, value in file.values.items():
-            if key not in values and key not in _PLANNER_KEYS:
+            if key not in values and not any(key in self._keys_of(other) for other in _PLANNER_COMMANDS):
                 raise InputError(f"{file.path}: {unknown('key', key, values)}")
             if key in values and key not in PARTS:
                 values[key] = value
         if self.command == "evaluate" and "plan" not in file.values:  # the plan stays as it is
-            values |= {"plan": str(file.out / "plan.csv"), "out": str(file.out / "evaluate")}
+            values |= literal({"plan": file.out / "plan.csv", "out": file.out / "evaluate"})
+
+    def _keys_of(self, command: str) -> list[str]:
+        return [str(key) for key in Groups(command, self.folders)._compose() if key != "hydra"]
 
     def _fill_part(
         self,
@@ -255,17 +181,13 @@ class Composer:
         Each layer overrides the one before: the signature's defaults, the YAML file, the preset, the point.
         What a config file has `saved` lies over the YAML file, or takes its place if it is whole.
         """
-        from moteo_bench.sweep.targets import (  # imports pymoo, which `list` does without
-            SEARCH_SPACE,
-            keys_of,
-        )
+        from moteo_bench.sweep import targets  # imports pymoo, which `list` does without
 
-        written = (
-            {} if "_target_" in saved else _plain(self._compose(*shared, self._choice(part, name))[part])
-        )
-        written |= saved
-        written.pop(SEARCH_SPACE, None)
-        keys = keys_of(written.get("_target_"))
+        is_whole = any(key in saved for key in (*targets.CODE_KEYS, targets.OBJECT))
+        written = ({} if is_whole else self._written(part, name, shared)) | saved
+        is_whole |= (part, name) in self._added
+        written.pop(targets.SEARCH_SPACE, None)
+        keys = targets._keys_in(written)
         preset = values.get("algorithm_settings", {}).get(name, {}) if part == "algorithm" else {}
         values[part] = keys.defaults | written | preset
         overridden = list(preset)
@@ -273,6 +195,10 @@ class Composer:
             if axis.key.startswith(f"{part}."):
                 _set(values, axis, value)
                 overridden.append(axis.key.removeprefix(f"{part}."))
+        if keys.spell_out:
+            typed = {*overridden, *(() if is_whole else written)}  # a whole config lists defaults too
+            given = {k: v for k, v in values[part].items() if k in typed or v != keys.defaults.get(k)}
+            values[part] |= keys.spell_out(given)
         if keys.accepted is not None:
             misspelt = [
                 key for key in values[part] if key not in keys.accepted and not str(key).startswith("_")
@@ -293,12 +219,11 @@ def _for_each_seed(values: dict[str, Any], seeds: Sequence[Any]) -> list[dict[st
     return [resolved | {"seed": seed} for seed in seeds]
 
 
-def make_importable(folders: Sequence[Path]) -> None:
-    """Put these folders on `sys.path`: after what Python put there, and before those of earlier calls."""
-    own = [entry for entry in sys.path if entry not in _added_to_path]
-    earlier = [entry for entry in sys.path if entry in _added_to_path]
-    added = [entry for entry in dict.fromkeys([*map(os.fspath, folders), *earlier]) if entry not in own]
-    _added_to_path[:], sys.path[:] = added, own + added
+def _with_algorithms(axes: dict[str, Axis], names: object) -> dict[str, Axis]:
+    """The same problems and seeds for other algorithms, with their defaults."""
+    kept = {key: axis for key, axis in axes.items() if key.split(".")[0] not in ("algorithm", "variant")}
+    listed = tuple(names) if isinstance(names, list) else (names,)
+    return kept | {"algorithm": Axis("algorithm", listed, "", f"beside={names}")}
 
 
 def _plain(node: Any) -> Any:
@@ -306,6 +231,7 @@ def _plain(node: Any) -> Any:
 
 
 def _resolved(values: dict[str, Any]) -> Any:
+    check_references(values)
     return OmegaConf.to_container(OmegaConf.create(values), resolve=True, throw_on_missing=True)
 
 
@@ -336,6 +262,8 @@ def _checked(values: dict[str, Any]) -> dict[str, Any]:
         values["n_evals"] = int(values["n_evals"])
     for key in _NUMBERS.keys() & values.keys():
         _NUMBERS[key].check(key, values[key])
+    if values.get("holdout") is not None:
+        _NUMBERS["seed"].check("holdout", values["holdout"])
     if "instances" in values:
         values["instances"] = instance_keys(values["instances"])
     if values.get("out") in (None, "") or isinstance(values["out"], list | dict):
@@ -345,15 +273,3 @@ def _checked(values: dict[str, Any]) -> dict[str, Any]:
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"Cannot write to out={out}: {nearest} is not a writable folder.")
     return values
-
-
-@contextmanager
-def _as_input_error() -> Iterator[None]:
-    try:
-        yield
-    except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
-        message = str(error.__cause__ or error).split("Config search path")[0].split("full_key")[0]
-        raise InputError(f"Bad config: {' '.join(message.split())}") from None
-    except UnicodeDecodeError as error:
-        start = error.object[:40].decode(errors="replace")
-        raise InputError(f"A YAML file that your config includes is not in UTF-8, near {start!r}.") from None

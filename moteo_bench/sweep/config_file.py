@@ -3,15 +3,15 @@
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-import yaml
 from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
 from moteo_bench.problems.errors import InputError
+from moteo_bench.sweep._yaml import read_mapping
+from moteo_bench.sweep.overrides import _SHORT
 
 HEADER = "# The whole config of a moteo-bench plan."
 _ABOUT = f"""\
@@ -28,11 +28,12 @@ class ConfigFile:
     values: dict[str, Any]  # unresolved, with paths that hold from any working directory
     names: dict[str, str]  # the choice of problem and algorithm, where it gives one
     module_folders: list[Path]  # where the user's own classes are
+    is_trusted: bool = False  # it may name any code, and its `module_folders` are searched
 
     @property
     def out(self) -> Path:
         """Where its plan is."""
-        return Path(self.values.get("out") or "out")
+        return _on_disk(self.values.get("out") or "out")
 
 
 def file_keys() -> list[str]:
@@ -57,12 +58,13 @@ def _with_paths(problem: Mapping[str, Any], change: Callable[[Path], Path | None
 def to_yaml(values: Mapping[str, Any], names: Mapping[str, str], module_folders: list[Path]) -> str:
     """`values` are resolved, and their paths start from the working directory."""
     from moteo_bench.problems.evcs.inputs.builtin import FEEDERS
+    from moteo_bench.sweep.identity.code import _is_plug_in
 
     whole = {_CHOICES: dict(names), **values, "out": str(values["out"].resolve())}
     whole["problem"] = _with_paths(
         values["problem"], lambda path: None if str(path) in FEEDERS else _if_there(path)
     )
-    if any(not values[part]["_target_"].startswith("moteo_bench.") for part in names):
+    if any(_is_plug_in(values[part]) for part in names):
         whole[_MODULES] = [str(folder) for folder in module_folders]
     last = {part: whole.pop(part) for part in sorted(names)}
     return _ABOUT + OmegaConf.to_yaml(literal(whole | last))
@@ -70,7 +72,7 @@ def to_yaml(values: Mapping[str, Any], names: Mapping[str, str], module_folders:
 
 def literal(value: Any) -> Any:
     """A Python value as a config's, with no text taken for an interpolation."""
-    if isinstance(value, Mapping):
+    if isinstance(value, Mapping) and type(value).__name__ != "pandapowerNet":
         return {key: literal(item) for key, item in value.items()}
     if hasattr(value, "tolist"):
         value = value.tolist()
@@ -79,8 +81,15 @@ def literal(value: Any) -> Any:
     if isinstance(value, str | Path):
         return re.sub(r"(\\*)\$\{", r"\1\1\\${", os.fspath(value))
     if value is not None and not isinstance(value, int | float):
-        raise InputError(f"A {type(value).__name__} cannot be a key's value. Save it, and give its path.")
+        from moteo_bench.sweep.identity._objects import hold
+
+        return {"_object_": hold(value)}
     return value
+
+
+def _on_disk(path: str | Path) -> Path:
+    """The path that a config's text stands for: the inverse of `literal`."""
+    return Path(re.sub(r"(\\*)\1\\\$\{", r"\1${", os.fspath(path)))
 
 
 def is_ours(path: Path) -> bool:
@@ -89,14 +98,21 @@ def is_ours(path: Path) -> bool:
 
 
 def split_arguments(arguments: Sequence[str]) -> tuple[ConfigFile | None, list[str]]:
-    """The config file among a command's arguments, as `config=FILE` or a word of its own; and the rest."""
+    """The config file among a command's arguments, as `config=FILE` or a word of its own; and the rest.
+
+    `trust=true` goes with the file.
+    """
+    trust = [word.removeprefix("trust=").lower() for word in arguments if word.startswith("trust=")]
+    if wrong := set(trust) - {"true", "false"}:
+        raise InputError(f"trust must be true or false; got {min(wrong)!r}.")
+    arguments = [word for word in arguments if not word.startswith("trust=")]
 
     def names_a_file(word: str) -> bool:
         is_key = "=" in word or (word.startswith("~") and not word.startswith("~/"))
         return word.startswith("config=") or not is_key or os.path.isfile(word)  # noqa: PTH113 (never raises)
 
     files = [word.removeprefix("config=") for word in arguments if names_a_file(word)]
-    read = [read_config_file(file) for file in files]
+    read = [replace(read_config_file(file), is_trusted=trust[-1:] == ["true"]) for file in files]
     if len(files) > 1:
         raise InputError(f"Give one config file, not {' and '.join(files)}.")
     return next(iter(read), None), [word for word in arguments if not names_a_file(word)]
@@ -116,20 +132,23 @@ def read_config_file(given: str | Path) -> ConfigFile:
             names[part] = values.pop(part)
         elif not isinstance(values.get(part, {}), dict):
             raise InputError(f"{path}: {part} must be a name, or keys with their values.")
+    for short, key in _SHORT.items():
+        if short in values:
+            part, _, key = key.rpartition(".")
+            (values.setdefault(part, {}) if part else values)[key] = values.pop(short)
     if "feeder" in values.get("problem", ()):
         names.setdefault("problem", "evcs")
 
-    here = path.parent.resolve()
+    here = Path(literal(path.parent.resolve()))  # these paths are as a config writes them
     written_in = here / Path(str(values.get("out") or ".")).expanduser()
-    has_moved = is_ours(path) and any((here / name).is_dir() for name in _RESULTS)
-    has_moved = has_moved and not _same(written_in, here)
+    has_moved = is_ours(path) and any((path.parent / name).is_dir() for name in _RESULTS)
+    has_moved = has_moved and not _same(_on_disk(written_in), path.parent)
 
     def placed(old: Path) -> Path | None:
-        if not old.is_absolute():
-            return _if_there(here / old)
+        new = here / old
         if has_moved and old.anchor == written_in.anchor:  # its inputs may have moved with it
-            return _if_there(Path(os.path.normpath(here / os.path.relpath(old, written_in))))
-        return None
+            new = Path(os.path.normpath(here / os.path.relpath(old, written_in)))
+        return new if _if_there(_on_disk(new)) else None
 
     if "problem" in values:
         values["problem"] = _with_paths(values["problem"], placed)
@@ -138,23 +157,15 @@ def read_config_file(given: str | Path) -> ConfigFile:
     for key in ("plan", "storage"):
         if isinstance(values.get(key), str):
             values[key] = str(here / Path(values[key]).expanduser())
-    return ConfigFile(path, values, names, [placed(Path(str(f))) or Path(str(f)) for f in folders])
+    return ConfigFile(path, values, names, [_on_disk(placed(Path(str(f))) or str(f)) for f in folders])
 
 
 def _mapping(path: Path) -> dict[str, Any]:
     if not os.path.isfile(path):  # noqa: PTH113 (never raises)
         raise InputError(f"There is no config file {path}. Other arguments have the form key=value.")
-    try:
-        text = path.read_text("utf-8-sig")
-        is_mapping = isinstance(yaml.compose(text, yaml.SafeLoader), yaml.MappingNode)
-        values: Any = OmegaConf.to_container(OmegaConf.create(text)) if is_mapping else None
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not a YAML file in UTF-8.") from None
-    except (yaml.YAMLError, OmegaConfBaseException) as error:
-        raise InputError(f"Cannot read {path}: {' '.join(str(error).split())}") from None
-    if values is None:
+    if (values := read_mapping(path)) is None:
         raise InputError(f"{path} is no config file. Give the config.yaml that `plan` wrote.")
-    return {str(key): value for key, value in values.items()}
+    return values
 
 
 def _if_there(path: Path) -> Path | None:
@@ -167,4 +178,5 @@ def _same(one: Path, other: Path) -> bool:
 
 def _short(path: Path) -> Path:
     """From the working directory, if it is below it."""
-    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+    start = literal(Path.cwd())
+    return path.relative_to(start) if path.is_relative_to(start) else path

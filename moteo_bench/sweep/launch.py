@@ -20,11 +20,12 @@ from tqdm import tqdm
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.parameters import Range
 from moteo_bench.store import RunSpec, Store
+from moteo_bench.sweep._groups import own_hydra
 from moteo_bench.sweep.config import Composer
 from moteo_bench.sweep.overrides import quoted
 from moteo_bench.sweep.progress import watching
 from moteo_bench.sweep.queue import RunQueue, queued
-from moteo_bench.sweep.worker import Worker, failed
+from moteo_bench.sweep.worker import Worker, _died, _timed_out
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,8 @@ class Launcher:
 
     def run_all(self, specs: Sequence[RunSpec]) -> None:
         """Afterwards every spec has a record. A run that is interrupted twice is recorded as failed."""
-        with tqdm(total=len(specs), unit="run", mininterval=1, smoothing=0.02) as bar:
+        bar = tqdm(total=len(specs), unit="run", mininterval=1, miniters=1, smoothing=0.02)
+        with bar, self.composer.importable():
             waiting = list(specs)
             while waiting:
                 first = self._launch(waiting, bar)
@@ -75,9 +77,7 @@ class Launcher:
                     second = self._launch(group, bar, a_task_each=True)
                     waiting += second.untouched
                     for spec in second.interrupted:
-                        self.store.write(
-                            failed(spec, f"The worker process died or was stopped: {second.cause}")
-                        )
+                        self.store.write(_died(spec, second.cause))
                         bar.update()
 
     def _launch(self, specs: list[RunSpec], bar: Any, *, a_task_each: bool = False) -> _Leftovers:
@@ -90,10 +90,13 @@ class Launcher:
                 parent=os.getpid() if self.local else None,
                 timeout_s=self.timeout_s,
                 most_runs=1 if a_task_each else None,
+                config_folders=tuple(self.composer.folders),
             )
             cause = ""
             try:
                 self._start(worker, len(specs) if a_task_each else min(self.n_jobs, len(specs)))
+            except InputError:  # such as a full disk, which no retry mends
+                raise
             except Exception as error:
                 cause = " ".join(f"{type(error).__name__}: {error}".split())
                 if not self.local:
@@ -107,10 +110,8 @@ class Launcher:
 
     def _record_timeouts(self, queue: RunQueue, specs: list[RunSpec]) -> None:
         for number in queue.numbers("taken") - queue.numbers("done"):
-            path = queue.last_words(number)
-            if self.timeout_s and path.exists() and (where := path.read_text(errors="replace")):
-                reason = f"{where}\nTimedOut: The run took more than timeout_s={self.timeout_s:g}."
-                self.store.write(failed(specs[number], reason, self.timeout_s))
+            if record := _timed_out(specs[number], queue.last_words(number), self.timeout_s):
+                self.store.write(record)
                 queue.mark_done(number)
 
     def _start(self, worker: Worker, n_jobs: int) -> None:
@@ -120,7 +121,8 @@ class Launcher:
             with ProcessPoolExecutor(1) as pool:
                 pool.submit(worker).result()
         else:
-            self._start_with_hydra(worker, n_jobs)
+            with own_hydra():
+                self._start_with_hydra(worker, n_jobs)
 
     def _start_with_hydra(self, worker: Worker, n_jobs: int) -> None:
         config = deepcopy(self.config)

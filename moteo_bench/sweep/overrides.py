@@ -53,6 +53,8 @@ def _parse_one(parser: OverridesParser, argument: str) -> Override:
         raise InputError(f"'{argument}' is not of the form key=value. See moteo-bench --help.")
     try:
         return parser.parse_overrides([argument])[0]
+    except RecursionError:
+        raise InputError(f"'{argument[:40]}...' nests too deeply.") from None
     except HydraException as error:
         # Hydra wants quotes round a path or a name with brackets or non-ASCII letters. Supply them.
         if plain := _PLAIN_TEXT.fullmatch(argument):

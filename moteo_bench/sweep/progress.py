@@ -9,6 +9,7 @@ from statistics import median
 from typing import Any
 
 from moteo_bench.store import RunSpec
+from moteo_bench.sweep._apart import NO_FORK
 from moteo_bench.sweep.queue import RunQueue
 
 SLOW_FACTOR = 10
@@ -61,7 +62,8 @@ def watching(queue: RunQueue, specs: list[RunSpec], bar: Any) -> Iterator[None]:
 
     def keep_showing() -> None:
         while not ended.wait(1.0):
-            show()
+            with NO_FORK:
+                show()
 
     thread = threading.Thread(target=keep_showing, daemon=True)
     thread.start()

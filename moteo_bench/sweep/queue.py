@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from moteo_bench.store import RunSpec, spec_from_json
+from moteo_bench.store import RunSpec, _writing, spec_from_json
 
 if sys.platform != "win32":
     import fcntl
@@ -31,13 +31,15 @@ class RunQueue:
         with (self.folder / "specs.jsonl").open(encoding="utf-8") as lines:
             for number, line in enumerate(lines):
                 try:
-                    (self.folder / "taken" / str(number)).touch(exist_ok=False)
+                    with _writing(self.folder.parent):
+                        (self.folder / "taken" / str(number)).touch(exist_ok=False)
                 except FileExistsError:
                     continue
                 yield number, spec_from_json(json.loads(line))
 
     def mark_done(self, number: int) -> None:
-        (self.folder / "done" / str(number)).touch()
+        with _writing(self.folder.parent):
+            (self.folder / "done" / str(number)).touch()
 
     def numbers(self, state: str) -> set[int]:
         return {int(path.name) for path in (self.folder / state).iterdir()}
@@ -77,10 +79,11 @@ def _is_locked(path: Path) -> bool:
 def queued(study: Path, specs: list[RunSpec]) -> Iterator[RunQueue]:
     folder = study.resolve() / f".queue-{uuid.uuid4().hex}"
     try:
-        for name in ("taken", "done", "workers", "last_words"):
-            (folder / name).mkdir(parents=True)
-        with (folder / "specs.jsonl").open("w", encoding="utf-8") as file:
-            file.writelines(json.dumps(spec, default=vars) + "\n" for spec in specs)
+        with _writing(study):
+            for name in ("taken", "done", "workers", "last_words"):
+                (folder / name).mkdir(parents=True)
+            with (folder / "specs.jsonl").open("w", encoding="utf-8") as file:
+                file.writelines(json.dumps(spec, default=vars) + "\n" for spec in specs)
         yield RunQueue(folder)
     finally:
         shutil.rmtree(folder, ignore_errors=True)

@@ -16,14 +16,16 @@ from pymoo.core.algorithm import Algorithm
 from pymoo.core.problem import Problem
 
 from moteo_bench.algorithms.parts.base import ArrayAlgorithm
+from moteo_bench.problems._watchers import watched_by
 from moteo_bench.referee.archive import choose_archive
 from moteo_bench.referee.domain import as_points
 from moteo_bench.referee.holdings import Audit, Holding
 from moteo_bench.referee.judge import BudgetSpent, Judge
 from moteo_bench.referee.seeds import seeded
 from moteo_bench.referee.stand_in import stand_in
-from moteo_bench.store import RunRecord, RunSpec
+from moteo_bench.store import _OUTSIDE, RunRecord, RunSpec
 from moteo_bench.sweep.identity.files import check_files_unchanged
+from moteo_bench.sweep.identity.fresh import importable
 from moteo_bench.sweep.targets import make_algorithm, make_same_problem
 from moteo_bench.sweep.timeout import TimedOut
 
@@ -35,6 +37,7 @@ _LIBRARIES = (
 )
 
 
+@importable()
 def run(spec: RunSpec, problem: Problem | None = None) -> RunRecord:
     """Never raises for a fault of the algorithm or the problem: that gives a record with status `failed`."""
     match, clock = None, _Clock()
@@ -43,7 +46,7 @@ def run(spec: RunSpec, problem: Problem | None = None) -> RunRecord:
             problem = make_same_problem(spec.problem.config)
             check_files_unchanged(spec.problem, problem)
         match = _Match(spec, problem)
-        with seeded(spec.seed), clock.without_compiling():
+        with seeded(spec.seed), clock.without_compiling(), watched_by(match.judge._watch):
             match.play(clock)
         return match.record(clock.elapsed_s())
     except (Exception, SystemExit, TimedOut):
@@ -170,8 +173,12 @@ class _Match:
             n_failed=judge.n_failed,
             n_rounded=judge.n_rounded,
             n_unevaluated=n_unevaluated,
-            looked_at=sorted(judge.looked_at),
+            looked_at=sorted(judge.looked_at) + [_OUTSIDE + clause for clause in self._outside_knowledge()],
         )
+
+    def _outside_knowledge(self) -> Iterator[str]:
+        if n := self.judge._n_elsewhere:
+            yield f"evaluated {n:,} {'plan' if n == 1 else 'plans'} on another station problem"
 
 
 def objective_labels(problem: Problem) -> list[str]:

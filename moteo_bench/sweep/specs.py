@@ -2,8 +2,10 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from pymoo.core.problem import Problem
@@ -13,11 +15,12 @@ from moteo_bench.problems.errors import InputError
 from moteo_bench.referee.judge import BudgetSpent, Judge
 from moteo_bench.referee.stand_in import stand_in
 from moteo_bench.store import Component, RunSpec
+from moteo_bench.sweep._apart import ProcessDied, can_fork, in_fork
 from moteo_bench.sweep.config import Job
-from moteo_bench.sweep.identity.code import code_digests
+from moteo_bench.sweep.identity.code import _is_plug_in, code_digests
 from moteo_bench.sweep.identity.files import file_digests
 from moteo_bench.sweep.identity.revisions import readers_revision
-from moteo_bench.sweep.targets import make_algorithm, make_same_problem
+from moteo_bench.sweep.targets import LABEL, TARGET, _keys_in, make_algorithm, make_same_problem
 
 # How pymoo and our own classes refuse a value or a problem. pymoo also raises plain `Exception`.
 _REFUSALS = (ValueError, TypeError, AssertionError, FileNotFoundError)
@@ -29,8 +32,11 @@ class CheckedSweep:
     problems: dict[str, Problem]  # by id
 
 
-def check_jobs(jobs: Sequence[Job]) -> CheckedSweep:
-    """Build each problem and set each algorithm up on it. A run that several jobs name is kept once."""
+def check_jobs(jobs: Sequence[Job], stored: Callable[[], Iterable[Component]] = tuple) -> CheckedSweep:
+    """Build each problem and set each algorithm up on it. A run that several jobs name is kept once.
+
+    `stored` gives the problems that the study has already.
+    """
     components: dict[str, Component] = {}  # by the text of their part of a job
     problems: dict[str, Problem] = {}
     tried: set[tuple[str, str]] = set()
@@ -38,7 +44,8 @@ def check_jobs(jobs: Sequence[Job]) -> CheckedSweep:
     for job in jobs:
         text = {part: repr((job.names[part], job.values[part], job.overridden[part])) for part in job.names}
         if text["problem"] not in components:
-            components[text["problem"]], built = problem_component(job)
+            component, built = problem_component(job)
+            components[text["problem"]] = _as_stored(component, stored)
             problems[components[text["problem"]].id] = built
         if text["algorithm"] not in components:
             config = job.values["algorithm"]
@@ -47,12 +54,14 @@ def check_jobs(jobs: Sequence[Job]) -> CheckedSweep:
             )
         problem, algorithm = components[text["problem"]], components[text["algorithm"]]
         if (problem.id, algorithm.id) not in tried:
-            _try_setup(algorithm, problem.name, problems[problem.id])
+            trial = partial(_try_setup, algorithm, problem.name, problems[problem.id])
+            with suppress(ProcessDied):  # its runs will record that
+                in_fork(trial) if _is_plug_in(algorithm.config) and can_fork() else trial()
             tried.add((problem.id, algorithm.id))
         seed, budget = job.values["seed"], job.values["n_evals"]
         label = "" if job.values.get("variant") is None else str(job.values["variant"])
         key = digest([problem.id, algorithm.id, seed, budget, label])
-        instances = [name for name in job.values.get("instances", ()) if name in problem.config]
+        instances = [name for name in job.values.get("instances", ()) if name in job.values["problem"]]
         specs.setdefault(key, RunSpec(key, problem, algorithm, seed, budget, label, instances))
     return CheckedSweep(list(specs.values()), problems)
 
@@ -100,14 +109,46 @@ def _try_setup(algorithm: Component, name: str, problem: Problem) -> None:
 
 
 def _component(job: Job, part: str, inputs: dict[str, str]) -> Component:
-    name, config = job.names[part], job.values[part]
-    return Component(name, digest([name, config, inputs]), config, sorted(set(job.overridden[part])), inputs)
+    name, overridden = job.names[part], sorted(set(job.overridden[part]))
+    config = _without_later_defaults(job.values[part], but=overridden)
+    return Component(name, _id_of(name, config, inputs), config, overridden, inputs)
+
+
+def _id_of(name: str, config: dict[str, Any], inputs: dict[str, str]) -> str:
+    return digest([name, _without_later_defaults(config), inputs])
+
+
+def _without_later_defaults(config: dict[str, Any], but: Sequence[str] = ()) -> dict[str, Any]:
+    """A key that is newer than some stored runs is left out while it has its default."""
+    later = _keys_in(config).later
+    return {
+        key: value
+        for key, value in config.items()
+        if key not in later or key in but or _canonical(value) not in (None, _canonical(later[key]))
+    }
+
+
+def _as_stored(problem: Component, stored: Callable[[], Iterable[Component]]) -> Component:
+    """An earlier release put a later key into the id wherever it was given, even at its default."""
+    if not _keys_in(problem.config).later:
+        return problem
+    alike = [other for other in stored() if other.config.get(TARGET) == problem.config[TARGET]]
+    same = {
+        digest([other.name, other.config, other.inputs]): other.config
+        for other in alike
+        if _id_of(other.name, other.config, other.inputs) == problem.id
+    }
+    if problem.id in same or not same:
+        return problem
+    return replace(problem, id=min(same), config=same[min(same)] | problem.config)
 
 
 def _canonical(value: Any) -> Any:
-    """2.0 is 2, and a key that is None is as good as absent, so a new optional key keeps old runs valid."""
+    """2.0 is 2, a key that is None is as good as absent, and a label decides nothing."""
     if isinstance(value, dict):
-        return {str(key): _canonical(item) for key, item in value.items() if item is not None}
+        return {
+            str(key): _canonical(item) for key, item in value.items() if item is not None and key != LABEL
+        }
     if isinstance(value, list | tuple):
         return [_canonical(item) for item in value]
     return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -2,20 +2,27 @@
 
 import os
 import sys
+from collections.abc import Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
 from moteo_bench.problems.errors import InputError
-from moteo_bench.store import Component, RunRecord, RunSpec, Store, is_finished
-from moteo_bench.sweep.identity.code import code_digests
-from moteo_bench.sweep.identity.fresh import fresh_imports
+from moteo_bench.store import _MAX_BYTES, Component, RunRecord, RunSpec, Store, is_finished
+from moteo_bench.sweep._apart import ProcessDied, can_fork, in_fork, in_new_process
+from moteo_bench.sweep.identity.code import _is_plug_in, _live_code, code_digests
+from moteo_bench.sweep.identity.fresh import fresh_imports, look_in
 from moteo_bench.sweep.queue import RunQueue
 from moteo_bench.sweep.runner import run, versions
+from moteo_bench.sweep.targets import locate
 from moteo_bench.sweep.timeout import time_limit
+
+_EDITED = "The code was edited during the sweep. Repeat the command."
+_WARM_UP = Component("random", "", {"_target_": "moteo_bench.algorithms.RandomSearch"}, [], {})
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,7 @@ class Worker:
     parent: int | None  # the process of the sweep, if it is on this machine
     timeout_s: float | None
     most_runs: int | None
+    config_folders: tuple[Path, ...] = ()
 
     def __call__(self, _: object = None) -> None:
         """A launcher may reuse a process, with the folder and the modules of an earlier sweep."""
@@ -34,27 +42,74 @@ class Worker:
         os.chdir(self.working_folder)
         if apart:
             sys.path[:] = self.import_path
-        edited: dict[str, bool] = {}
+        look_in(self.config_folders)
+        prepared: set[str] = set()
         with fresh_imports() if apart else nullcontext(), threadpool_limits(1), self.queue.present():
             for number, spec in islice(self.queue.take(), self.most_runs):
                 if apart and self.parent and os.name == "posix" and self.parent != os.getppid():
                     os._exit(1)  # the sweep was killed
-                for part in (spec.problem, spec.algorithm):
-                    if part.id not in edited:
-                        edited[part.id] = apart and _is_edited(part)
                 if not is_finished(self.store, spec.key):  # another sweep may share the folder
-                    if edited[spec.problem.id] or edited[spec.algorithm.id]:
-                        record = failed(spec, "The code was edited during the sweep. Repeat the command.")
+                    last_words = self.queue.last_words(number)
+                    if _is_plug_in(spec.problem.config) or _is_plug_in(spec.algorithm.config):
+                        record = self._run_apart(spec, last_words, prepared)
                     else:
-                        with time_limit(self.timeout_s, self.queue.last_words(number) if apart else None):
+                        with time_limit(self.timeout_s, last_words if apart else None):
                             record = run(spec)
-                    self.store.write(record)
+                    self.store.write(_if_it_fits(record))
                 self.queue.mark_done(number)
+
+    def _run_apart(self, spec: RunSpec, last_words: Path, prepared: set[str]) -> RunRecord:
+        """A plug-in may keep state anywhere, so each of its runs has a process of its own."""
+        for part in (spec.problem, spec.algorithm):
+            if part.id not in prepared:  # import and load here, once, what every fork would
+                prepared.add(part.id)
+                _is_edited(part)
+                if part is spec.problem and not _is_plug_in(part.config) and can_fork():
+                    run(replace(spec, algorithm=_WARM_UP, budget=4))
+        task = partial(_run_clean, spec, self.config_folders, self.timeout_s, last_words)
+        try:
+            if can_fork():
+                return in_fork(task)
+            live = _live_code(spec.problem.config, spec.algorithm.config)
+            return in_new_process(task, {name: locate(name) for name in live})
+        except ProcessDied as error:
+            return _timed_out(spec, last_words, self.timeout_s) or _died(spec, error)
+
+
+def _run_clean(
+    spec: RunSpec, folders: Sequence[Path], timeout_s: float | None = None, last_words: Path | None = None
+) -> RunRecord:
+    """For a process that does nothing else."""
+    look_in(folders)
+    with fresh_imports(for_one_run=True), threadpool_limits(1):
+        with time_limit(timeout_s, last_words):
+            record = run(spec)
+        return failed(spec, _EDITED) if _is_edited(spec.problem) or _is_edited(spec.algorithm) else record
+
+
+def _if_it_fits(record: RunRecord) -> RunRecord:
+    size = sum(getattr(value, "nbytes", 0) for value in vars(record).values())
+    if size < _MAX_BYTES:
+        return record
+    return failed(record.spec, f"Its result takes {size >> 20} MB. A stored run may take {_MAX_BYTES >> 20}.")
+
+
+def _timed_out(spec: RunSpec, last_words: Path, timeout_s: float | None) -> RunRecord | None:
+    """The record of a run whose process `time_limit` has ended."""
+    if timeout_s and last_words.exists() and (where := last_words.read_text(errors="replace")):
+        return failed(spec, f"{where}\nTimedOut: The run took more than timeout_s={timeout_s:g}.", timeout_s)
+    return None
+
+
+def _died(spec: RunSpec, cause: object) -> RunRecord:
+    return failed(spec, f"The worker process died or was stopped: {cause}")
 
 
 def _is_edited(component: Component) -> bool:
     """Whether this process would run other code than the key was made from."""
     try:
+        if _live_code(component.config):  # it has no file to edit
+            return False
         return not code_digests(component.config).items() <= component.inputs.items()
     except InputError:  # it cannot be imported here, which its run will record
         return False

@@ -8,8 +8,8 @@ from typing import Any
 
 from omegaconf import OmegaConf
 
+from moteo_bench.render._publish import publish
 from moteo_bench.render.files import write_text
-from moteo_bench.render.folder import claim
 from moteo_bench.render.table import Table, to_csv
 from moteo_bench.scoring.variants import Names, spelt
 from moteo_bench.store import RunSpec
@@ -56,13 +56,13 @@ def write_result(
     files = f"algorithm/{name}.yaml", f"trials/{name}.csv"
     path, first = folder / files[0], search.trials[0].score
     text = _yaml(search, record) if best and best.score != INFEASIBLE else None
-    with claim(folder, f"tune-{name}", names=files) as claimed:
-        if path.is_file() and path.read_bytes() != (text or "").encode():
-            claimed.withdraw()  # a study may have used it
-        claimed.written.append(write_text(folder / files[1], to_csv(_trials(search))))
-        if best is None or text is None:
-            return Tuned(algorithm, name, None, {}, None, first)
-        claimed.written.append(write_text(path, text))
+    with publish(folder, f"tune-{name}", names=files) as result:
+        result.keep_last = path.is_file() and path.read_bytes() != (text or "").encode()  # a study may use it
+        write_text(result.aside / files[1], to_csv(_trials(search)))
+        if text is not None:
+            write_text(result.aside / files[0], text)
+    if best is None or text is None:
+        return Tuned(algorithm, name, None, {}, None, first)
     return Tuned(algorithm, name, path, best.values, best.score, first)
 
 

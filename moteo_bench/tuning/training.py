@@ -10,7 +10,7 @@ from moteo_bench.problems.errors import InputError, unknown
 from moteo_bench.problems.parameters import Range
 from moteo_bench.sweep.config import Composer, Job
 from moteo_bench.sweep.overrides import Axis, parse, quoted
-from moteo_bench.sweep.targets import SEARCH_SPACE, TUNED_ON, keys_of
+from moteo_bench.sweep.targets import SEARCH_SPACE, TUNED_ON, _keys_in
 from moteo_bench.tuning.space import Space, read_space, value_at, with_values
 
 FIRST_SEED = 1_000_001  # far from the seeds that anyone types for a study
@@ -25,7 +25,19 @@ _SPACE_KEY = f"algorithm.{SEARCH_SPACE}."
 
 @dataclass(frozen=True, kw_only=True)
 class TuneSettings:
-    """docs/tune.md describes each key."""
+    """The keys that `tune` adds to those of `run`.
+
+    Parameters
+    ----------
+    n_trials : int
+        Trials for each algorithm. The first has the defaults.
+    n_seeds : int
+        Training seeds, counted from 1,000,001. `seed` names others, with a warning if they are lower.
+    sampler_seed : int
+        Seed of Optuna's sampler.
+    suffix : str
+        Ends the name of the tuned algorithm.
+    """
 
     n_trials: int = 40
     n_seeds: int = 3
@@ -119,7 +131,7 @@ def _training(composer: Composer, name: str, jobs: list[Job], changes: dict[str,
     entries = written.pop(SEARCH_SPACE, None) or {}
     if isinstance(entries, dict):
         entries = entries | changes
-    space = read_space(name, entries, keys_of(written["_target_"]).accepted)
+    space = read_space(name, entries, _keys_in(written).accepted)
     space = {key: each for key, each in space.items() if not {key, key.partition(".")[0]} & held.keys()}
     if not space:
         raise InputError(

@@ -103,8 +103,8 @@ def test_a_second_study_in_one_process_runs_the_edited_code_in_the_new_folder(fo
 
 def test_the_users_own_import_stays_and_a_difference_is_told(folder, capsys):
     Path("knob.py").write_text("from plugins import Improving\nSIZE = 1")
-    Composer("run")
-    import knob
+    with Composer("run").importable():
+        import knob
 
     knob.SIZE = 2
     with fresh_imports():

@@ -15,7 +15,7 @@ def file_digests(config: dict[str, Any], built: object = None) -> dict[str, str]
     return {
         key: _digest([Path(text)])
         for key, text in texts(config)
-        if not key.endswith("_target_") and _is_file(text)
+        if not key.endswith(("_target_", "_function_", "_label_")) and _is_file(text)
     }
 
 
