@@ -2,6 +2,7 @@
 
 import base64
 import io
+import struct
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -23,16 +24,22 @@ class Picture:
 
 
 def embed(png: Path, caption: str) -> Picture:
-    """Read a saved figure for a page. 256 colours make it a third of the size."""
-    buffer = io.BytesIO()
+    """Read a saved figure for a page."""
     with Image.open(png) as image:
-        small = image.convert("RGB").quantize(method=Image.Quantize.FASTOCTREE)
-    small.putpalette(
-        [255 if value > 250 else value for value in small.getpalette() or []]
-    )  # keep white white
+        return _picture(_small_png(image), caption)
+
+
+def _small_png(image: Image.Image) -> bytes:
+    """256 colours make it a third of the size."""
+    small, buffer = image.convert("RGB").quantize(method=Image.Quantize.FASTOCTREE), io.BytesIO()
+    small.putpalette([255 if value > 250 else value for value in small.getpalette() or []])  # white stays
     small.save(buffer, "png")
-    width, height = small.size
-    uri = f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
+    return buffer.getvalue()
+
+
+def _picture(png: bytes, caption: str) -> Picture:
+    width, height = struct.unpack(">II", png[16:24])  # in the header
+    uri = f"data:image/png;base64,{base64.b64encode(png).decode()}"
     return Picture(uri, round(width * 0.6), round(height * 0.6), caption)
 
 

@@ -1,6 +1,10 @@
 """The look that all figures share. Make and save them inside `with theme():`."""
 
+import io
 import textwrap
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from PIL import Image
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -148,6 +152,12 @@ def theme() -> Iterator[None]:
         yield
 
 
+def _settings_in_force() -> str:
+    """All that a figure's look rests on, with the fonts and the user's own settings of matplotlib."""
+    with theme():
+        return repr([(key, mpl.rcParams[key]) for key in mpl.rcParams if key != "backend"])
+
+
 def panels(n: int = 1, *, columns: int = 3, height_in: float = 2.8) -> tuple[Figure, list[Axes]]:
     """A figure with `n` axes in rows of at most `columns`. `height_in` is a row's."""
     columns = min(n, columns)
@@ -227,13 +237,23 @@ def _thin_ticks(axes: Axes) -> None:
 def save(figure: Figure, stem: Path) -> tuple[Path, Path]:
     """Write `stem`.png and `stem`.pdf, and return their paths."""
     png, pdf = (stem.with_name(f"{stem.name}.{suffix}") for suffix in ("png", "pdf"))
+    for path, content in zip((png, pdf), _rendered(figure)[1:], strict=True):
+        with atomic(path) as scratch:
+            scratch.write_bytes(content)
+    return png, pdf
+
+
+def _rendered(figure: Figure) -> tuple[Image.Image, bytes, bytes]:
+    """The figure as pixels, as a PNG file and as a PDF file."""
+    figure.set_dpi(DPI)
+    canvas, png, pdf = FigureCanvasAgg(figure), io.BytesIO(), io.BytesIO()
     if engine := figure.get_layout_engine():  # once, instead of in an extra drawing for each file
         engine.execute(figure)
         figure.set_layout_engine(None)
     for axes in figure.axes:
         _thin_ticks(axes)
-    with atomic(png) as scratch:
-        figure.savefig(scratch, format="png", dpi=DPI)
-    with atomic(pdf) as scratch:
-        figure.savefig(scratch, format="pdf", metadata={"CreationDate": None})
-    return png, pdf
+    canvas.draw()  # type: ignore[no-untyped-call]
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]
+    image.save(png, "png", dpi=(DPI, DPI), compress_level=3)
+    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    return image, png.getvalue(), pdf.getvalue()

@@ -1,7 +1,7 @@
 """What MOTEO-GM's three mechanisms give, alone and together."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import partial
 from math import isfinite, isnan
 
@@ -87,8 +87,12 @@ def _ablations(instance: Instance, alpha: float) -> list[Ablation]:
     return ablations
 
 
+def _all_ablations(study: Study, alpha: float) -> list[Ablation]:
+    return [ablation for instance in study.instances for ablation in _ablations(instance, alpha)]
+
+
 def ablation_section(study: Study, looks: dict[str, style.Look], alpha: float) -> Section:
-    ablations = [ablation for instance in study.instances for ablation in _ablations(instance, alpha)]
+    ablations = _all_ablations(study, alpha)
     if not ablations:
         return Section("Ablation")
     instances = [ablation.instance for ablation in ablations]
@@ -98,6 +102,8 @@ def ablation_section(study: Study, looks: dict[str, style.Look], alpha: float) -
         f"interval. {SWITCH_KEY}"
     )
     plots = [Plot(f"ablation_{safe_name(a.name)}", caption, partial(_draw, a, looks)) for a in ablations]
+    if len(ablations) > 1:
+        plots.append(_synergy_plot(ablations, alpha))
     tables = [_final_table(ablations, alpha, notes), _synergy_table(ablations, alpha, notes)]
     return Section("Ablation", _findings(ablations), tables, plots=plots)
 
@@ -194,4 +200,39 @@ def _draw(ablation: Ablation, looks: dict[str, style.Look]) -> Figure:
         axes.set_title(title)
     style.add_title(figure, ablation.name)
     style.add_legend(figure, {_letters(on): looks[c.name] for on, c in ablation.variants.items()})
+    return figure
+
+
+def _synergy_plot(ablations: list[Ablation], alpha: float) -> Plot:
+    caption = (
+        "What each combination of mechanisms gains over none, beside the sum of what they gain alone. "
+        f"Synergy is the difference, with its {1 - alpha:.0%} bootstrap interval from "
+        f"{MIN_BOOTSTRAP_RUNS} seeds up. {SWITCH_KEY}"
+    )
+    return Plot("synergy", caption, partial(_draw_synergies, ablations))
+
+
+def _draw_synergies(ablations: list[Ablation]) -> Figure:
+    figure, grid = style.panels(len(ablations), columns=2 if len(ablations) == 4 else 3, height_in=2.5)
+    for axes, ablation in zip(grid, ablations, strict=True):
+        joint, value, low, high = np.array([astuple(each) for each in ablation.synergies.values()]).T
+        x = np.arange(len(joint))
+        bars = {"Sum of single gains": (joint - value, style.GREY), "Joint gain": (joint, "#56B4E9")}
+        for i, (name, (heights, colour)) in enumerate((bars | {"Synergy": (value, "#D55E00")}).items()):
+            axes.bar(
+                x + 0.27 * (i - 1),
+                np.where(np.isfinite(heights), heights, np.nan),
+                0.27,
+                color=colour,
+                label=name,
+            )
+        axes.vlines(x + 0.27, low, high, color=style.INK, linewidth=0.9)
+        axes.axhline(0, color=style.INK, linewidth=0.7)
+        axes.set_xticks(x, [_letters(on) for on in ablation.synergies], fontsize=7)
+        axes.grid(axis="x", visible=False)
+        axes.set_title(style.label(ablation.name, 26))
+        axes.set_ylabel(style.label(f"Gain in median {ablation.instance.indicators[0].in_prose}", 30))
+        axes.use_sticky_edges = False
+    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.set_figheight(figure.get_figheight() + 0.3)
     return figure

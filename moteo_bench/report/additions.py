@@ -22,7 +22,7 @@ def additions_section(study: Study) -> Section:
         reference, gains = Reference(instance.known.kind, instance.known.F), {}
         for competitor in instance.competitors:
             for run in instance.finished(competitor):
-                n_new, gain = _addition(reference, _evaluated(study, run))
+                n_new, gain = study.cache.remember(_addition, reference, _evaluated(study, run))
                 if gain >= LEAST_GAIN:
                     rows.append([instance.name, competitor.name, run.record.spec.seed, n_new, 100 * gain])
                     gains[f"{competitor.name} (seed {run.record.spec.seed})"] = gain
@@ -44,7 +44,7 @@ def additions_section(study: Study) -> Section:
 
 def _evaluated(study: Study, run: Run) -> Floats:
     archive = study.archive(run) if len(run.front) else None
-    return nondominated(np.vstack([run.front, archive[1]])) if archive and len(archive[1]) else run.front
+    return np.vstack([run.front, archive[1]]) if archive and len(archive[1]) else run.front
 
 
 def _addition(reference: Reference, F: Floats) -> tuple[int, float]:
@@ -52,6 +52,7 @@ def _addition(reference: Reference, F: Floats) -> tuple[int, float]:
 
     A shipped front is thinned, so any good run has plans in its gaps. Those are not new.
     """
+    F = nondominated(F)
     to_beat = reference.F - _ROUNDING * np.abs(reference.F)
     is_new = np.any(to_beat.min(axis=0) > F, axis=1)
     for part in np.array_split(to_beat, 1 + len(to_beat) // 100):

@@ -1,21 +1,21 @@
 """Speed to a target: expected running times, and the ECDF of targets reached over all problems."""
 
-import csv
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from moteo_bench.problems._csv_text import guarded
+from moteo_bench.problems._csv_text import csv_text
 from moteo_bench.problems.arrays import Floats
 from moteo_bench.render import style
+from moteo_bench.render.files import write_text
 from moteo_bench.render.table import Cell, Table
 from moteo_bench.report.ranks import complete_block
 from moteo_bench.report.section import Plot, Section, counted, listed
 from moteo_bench.scoring.anytime import COCO_GAPS, MAX_EXACT_OBJECTIVES, VALUE_GAPS, VOLUME_GAPS, Runtimes
 from moteo_bench.scoring.study import KEY_COLUMNS, Competitor, Instance, Study
-from moteo_bench.store import atomic
 
 TITLE = "Speed to a target"
 GAPS_SHOWN = (0.1, 0.01, 0.001)
@@ -88,16 +88,14 @@ def _ert_table(times: Times, notes: list[str]) -> Table:
 
 
 def write_runtimes(path: Path, times: Times) -> Path:
-    with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow([*KEY_COLUMNS, "gap", "n_evals"])
+    def rows() -> Iterator[list[object]]:
+        yield [*KEY_COLUMNS, "gap", "n_evals"]
         for each in (each for row in times.values() for each in row.values()):
             for run, evaluations in zip(each.runs, each.evaluations.tolist(), strict=True):
                 for gap, n_evals in zip(each.gaps.tolist(), evaluations, strict=True):
-                    writer.writerow(
-                        [*map(guarded, run.key_cells), gap, int(n_evals) if n_evals < np.inf else ""]
-                    )
-    return path
+                    yield [*run.key_cells, gap, int(n_evals) if n_evals < np.inf else None]
+
+    return write_text(path, csv_text(rows()))
 
 
 def _draw(block: Times, competitors: list[Competitor], looks: dict[str, style.Look]) -> Figure:

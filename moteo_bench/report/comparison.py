@@ -1,6 +1,6 @@
 """Each algorithm against a chosen one, problem by problem."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,6 +11,7 @@ from moteo_bench.problems.errors import unknown
 from moteo_bench.render.table import Cell, Table, number
 from moteo_bench.report.notes import front_kind, scoring_note
 from moteo_bench.report.section import Section, counted, listed
+from moteo_bench.scoring._identical import groups, variant_originals
 from moteo_bench.scoring.indicators import (
     BEST_F,
     HV,
@@ -33,6 +34,7 @@ class Entry:
     scores: Floats
     outcome: RankTest | None = None
     a12: float | None = None  # the chance that one of its runs beats one of the baseline's
+    is_copy: bool = False  # its runs are identical to another's, so it shares that one's test
 
     @property
     def sign(self) -> str:
@@ -78,15 +80,21 @@ def compare(
     baseline: Competitor,
     alpha: float,
 ) -> Row:
-    """Test each competitor against the baseline. These tests are one family for Holm's correction."""
+    """Test each competitor against the baseline. These tests are one family for Holm's correction.
+
+    Variants with identical runs share one test, and those identical to the baseline need none.
+    """
     scores = {competitor: instance.scores(competitor, indicator) for competitor in competitors}
     row = {competitor: Entry(values) for competitor, values in scores.items()}
     if baseline in scores:
-        others = [competitor for competitor in scores if competitor is not baseline]
-        outcomes = rank_tests([(scores[other], scores[baseline]) for other in others], alpha=alpha)
-        for other, outcome in zip(others, outcomes, strict=True):
-            a12 = vargha_delaney(indicator.sign * scores[other], indicator.sign * scores[baseline])
-            row[other] = Entry(scores[other], outcome, a12)
+        original = variant_originals(instance, sorted(scores, key=lambda each: each is not baseline))
+        others = [each for each in groups(original) if each is not original[baseline]]
+        tests = rank_tests([(scores[other], scores[baseline]) for other in others], alpha=alpha)
+        outcomes = dict(zip(others, tests, strict=True))
+        for other in scores.keys() - {baseline}:
+            a12 = vargha_delaney(indicator.sign * scores[original[other]], indicator.sign * scores[baseline])
+            outcome = outcomes.get(original[other], RankTest(1.0, 1.0, significant=False, enough_runs=True))
+            row[other] = Entry(scores[other], outcome, a12, is_copy=other not in outcomes)
     return row
 
 
@@ -115,7 +123,20 @@ def comparison_section(study: Study, baseline: Competitor, alpha: float) -> Sect
         findings = [_finding(instance, row, baseline) for instance, row in main.items()]
     else:
         findings = _tally(list(main.values()), baseline)
-    return Section("Comparison", findings, tables, details)
+    return Section("Comparison", [*findings, *_of_copies(study)], tables, details)
+
+
+def _of_copies(study: Study) -> list[str]:
+    problems: dict[str, list[str]] = defaultdict(list)
+    for instance in study.instances:
+        for members in groups(variant_originals(instance, instance.competitors)).values():
+            if len(members) > 1:
+                problems[listed([member.name for member in members], 8)].append(instance.name)
+    return [
+        f"On {listed(names)}, {who} have identical runs: what differs between them had no effect. They are "
+        "tested as one."
+        for who, names in problems.items()
+    ]
 
 
 def _test_notes(rows: dict[Instance, Row], baseline: Competitor, alpha: float) -> list[str]:
@@ -222,12 +243,13 @@ def _finding(instance: Instance, row: Row, baseline: Competitor) -> str:
         "?": f"There are too few seeds to test {baseline.name} against",
     }
     for sign, phrase in phrases.items():
-        if names := listed([competitor.name for competitor, entry in row.items() if entry.sign == sign]):
+        if names := listed([c.name for c, entry in row.items() if entry.sign == sign and not entry.is_copy]):
             text += f" {phrase} {names}."
     return text
 
 
 def _tally(rows: list[Row], baseline: Competitor) -> list[str]:
+    rows = [{competitor: entry for competitor, entry in row.items() if not entry.is_copy} for row in rows]
     signs = Counter(entry.sign for row in rows for entry in row.values())
     findings = []
     if tested := signs["+"] + signs["="] + signs["-"]:

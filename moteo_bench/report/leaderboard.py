@@ -1,5 +1,6 @@
 """The study's algorithms among the suite's baselines: the ranking, its tests and its curves."""
 
+from moteo_bench.scoring._published import algorithm_name
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -50,7 +51,7 @@ def leaderboard_section(study: Study, times: Times, alpha: float) -> Section:
         return Section(TITLE)
     duels = {entrant: _duels(board, entrant, alpha) for entrant in _tested(board)}
     scope = _scope(board)
-    details = [_by_instance(board, scope), _wins(duels, alpha), _tests(duels, alpha)]
+    details = [_by_instance(board, scope), _wins(duels, alpha), _tests(board, duels, alpha)]
     grid = np.geomspace(BUDGET / 100, BUDGET, 120)
     curves: dict[str, tuple[str, Floats, Callable[[Entrant], Floats]]] = {
         "leaderboard_ecdf": (
@@ -101,7 +102,7 @@ def _scope(board: Leaderboard) -> str:
     if len(board.instances) == n_all:
         return f"EVCS suite, version {SUITE_VERSION}: all {n_all} instances."
     return (
-        f"EVCS suite, version {SUITE_VERSION}: {listed(board.instances, n_all)} only, of {n_all} instances."
+        f"EVCS suite, version {SUITE_VERSION}: {listed(list(map(board.spelt, board.instances)), n_all)} only, of {n_all} instances."
     )
 
 
@@ -154,7 +155,7 @@ def _by_instance(board: Leaderboard, scope: str) -> Table:
     return Table(
         "leaderboard_instances",
         title,
-        ["Algorithm", "Class", *board.instances],
+        ["Algorithm", "Class", *map(board.spelt, board.instances)],
         rows,
         [scope],
         frozenset(best),
@@ -183,9 +184,9 @@ def _wins(duels: Duels, alpha: float) -> Table:
     return Table("leaderboard_wins", "Instances won and lost", columns, rows, [_test_note(alpha)], n_keys=2)
 
 
-def _tests(duels: Duels, alpha: float) -> Table:
+def _tests(board: Leaderboard, duels: Duels, alpha: float) -> Table:
     rows: list[list[Cell]] = [
-        [entrant.name, rival.name, name, entry.outcome.p, entry.outcome.p_holm, entry.a12, entry.sign]
+        [entrant.name, rival.name, board.spelt(name), entry.outcome.p, entry.outcome.p_holm, entry.a12, entry.sign]
         for entrant, rivals in duels.items()
         for rival, entries in rivals.items()
         for name, entry in entries.items()
@@ -223,7 +224,8 @@ def _finding(board: Leaderboard, entrant: Entrant, rivals: dict[Entrant, dict[st
 def _draw(board: Leaderboard, label: str, x: Floats, curve: Callable[[Entrant], Floats]) -> Figure:
     classes = CLASSES[:2]
     ranked = [entrant for entrant in board.entrants if entrant.solver_class in classes]
-    looks = style.looks({entrant.name: entrant.name for entrant in ranked})
+    keys = {algorithm_name(key): key for key in shipped.baselines()}
+    looks = style.looks({entrant.name: keys.get(entrant.name, entrant.name) for entrant in ranked})
     figure, panels = style.panels(len(classes), height_in=3.2)
     for axes, solver_class in zip(panels, classes, strict=True):
         for i, entrant in enumerate(board.of_class(solver_class)):

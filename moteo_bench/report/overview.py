@@ -110,6 +110,7 @@ def _has_repeats(instance: Instance) -> bool:
 def problem_plots(instance: Instance, looks: dict[str, style.Look]) -> list[Plot]:
     if not any(len(run.front) for runs in instance.runs.values() for run in runs):
         return []
+    looks = {competitor.name: looks[competitor.name] for competitor in instance.runs}  # all that it rests on
     figures = {
         "box": ("Final scores: each run, the median, the quartiles and the range.", draw_boxes),
         "convergence": (

@@ -1,5 +1,6 @@
 """Friedman ranks across problems, and their critical-difference diagram."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,6 +12,7 @@ from moteo_bench.render.table import Cell, Table, number
 from moteo_bench.report.notes import scoring_note
 from moteo_bench.report.section import Plot, Section, listed, p_text
 from moteo_bench.report.shift import is_shifted
+from moteo_bench.scoring._identical import distinct
 from moteo_bench.scoring.indicators import BEST_F, Indicator
 from moteo_bench.scoring.statistics import friedman
 from moteo_bench.scoring.study import Competitor, Instance, Study
@@ -26,6 +28,7 @@ class Ranking:
     critical_difference: float
     significant: bool
     left_out: list[str]
+    copies: Sequence[str] = ()  # variants that are not ranked, since another has their runs
 
     @property
     def enough_problems(self) -> bool:
@@ -63,19 +66,22 @@ def complete_block(
 
 
 def _rank(indicator: Indicator, scope: str, instances: list[Instance], alpha: float) -> Ranking | None:
-    field, ranked = complete_block({instance: instance.competitors for instance in instances}, least=2)
-    if not ranked:
+    whole, block = complete_block({instance: instance.competitors for instance in instances}, least=2)
+    field = distinct({c: [run for i in block for run in i.finished(c)] for c in whole})
+    ranked = distinct({i: [run for c in field for run in i.finished(c)] for i in block})
+    if min(len(field), len(ranked)) < 2:
         return None
     medians = np.array([[np.median(instance.scores(c, indicator)) for c in field] for instance in ranked])
     result = friedman(-indicator.sign * medians, alpha=alpha)
     ranks = dict(sorted(zip(field, result.mean_ranks.tolist(), strict=True), key=lambda pair: pair[1]))
-    left_out = [instance.name for instance in instances if instance not in ranked]
+    left_out = [instance.name for instance in instances if instance not in block]
     left_out += dict.fromkeys(
-        c.name for instance in instances for c in instance.competitors if c not in field
+        c.name for instance in instances for c in instance.competitors if c not in whole
     )
+    copies = [c.name for c in whole if c not in field] + [i.name for i in block if i not in ranked]
     significant = result.p < alpha and result.critical_difference < len(field) - 1
     return Ranking(
-        indicator, scope, ranked, ranks, result.p, result.critical_difference, significant, left_out
+        indicator, scope, ranked, ranks, result.p, result.critical_difference, significant, left_out, copies
     )
 
 
@@ -122,6 +128,9 @@ def _table(rankings: list[Ranking], alpha: float) -> Table:
         note += f"Nemenyi critical difference {number(ranking.critical_difference, 3)} at {alpha:g}."
         note += "" if ranking.enough_problems else " Too few problems for any difference to be significant."
         note += f" Left out for missing runs: {listed(ranking.left_out)}." if ranking.left_out else ""
+        note += (
+            f" Left out as copies of a ranked variant: {listed(ranking.copies)}." if ranking.copies else ""
+        )
         notes.append(note)
     instances = [instance for ranking in rankings for instance in ranking.instances]
     return Table(

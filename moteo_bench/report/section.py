@@ -3,19 +3,9 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from matplotlib.figure import Figure
-
+from moteo_bench.render._gallery import Plot as Plot
 from moteo_bench.render.table import Table, number
 from moteo_bench.scoring.statistics import RankTest
-
-
-@dataclass(frozen=True)
-class Plot:
-    """A figure that is yet to be drawn."""
-
-    name: str  # the stem of its files
-    caption: str
-    draw: Callable[[], Figure]
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy.stats import rankdata
+from moteo_bench.scoring.statistics import _ranks
 
 from moteo_bench.problems.arrays import Floats
 from moteo_bench.render import style
@@ -23,9 +23,7 @@ def summary_plots(study: Study) -> list[Plot]:
     for row, instance in zip(ranks, instances, strict=True):
         indicator = instance.indicators[0]
         medians = [np.median(instance.scores(c, indicator)) for c in instance.competitors]
-        row[[competitors.index(c) for c in instance.competitors]] = rankdata(
-            -indicator.sign * np.array(medians)
-        )
+        row[[competitors.index(c) for c in instance.competitors]] = _ranks(-indicator.sign * np.array(medians))
     order = np.nanmean(ranks, axis=0).argsort(kind="stable")
     scores = " or ".join(dict.fromkeys(instance.indicators[0].in_prose for instance in instances))
     caption = (

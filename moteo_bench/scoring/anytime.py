@@ -12,7 +12,6 @@ import numpy as np
 from moteo_bench.problems.arrays import Floats
 from moteo_bench.scoring.indicators import CocoReference, Reference
 from moteo_bench.scoring.study import Competitor, Instance, Run, Study
-from moteo_bench.scoring.subsets import directions, reach
 
 # A target is a gap, and the easiest comes first.
 VOLUME_GAPS = 10 ** (np.arange(-1, -31, -1) / 10)  # the share of the reference's hypervolume that is missing
@@ -69,16 +68,22 @@ def _first_within(gaps: Floats, study: Study, instance: Instance, run: Run) -> F
     archive, reference = study.archive(run), instance.scorer(run).reference
     assert archive is not None
     evaluations, F = archive
-    gap_after: Callable[[int], float]
     if len(F) and F.shape[1] == 1:
-        gap_after = (F[:, 0] - _minimum(instance, run, F)).__getitem__
+        places = _places(gaps, len(F), (F[:, 0] - _minimum(instance, run, F)).__getitem__)
     elif len(F) and reference is not None:
-        gap_after = _volume_gap(reference, F, as_coco=gaps is COCO_GAPS)
+        places = study.cache.remember(_volume_places, gaps, reference, F, gaps is COCO_GAPS)
     else:
         return np.full(len(gaps), inf)
-    # The gap only shrinks along the archive, so each target is found by bisection.
-    places = [bisect_left(range(len(F)), -gap, key=lambda i: -gap_after(i)) for gap in gaps]
     return np.append(evaluations, inf)[places]
+
+
+def _volume_places(gaps: Floats, reference: Reference, F: Floats, as_coco: bool) -> list[int]:
+    return _places(gaps, len(F), _volume_gap(reference, F, as_coco=as_coco))
+
+
+def _places(gaps: Floats, n_rows: int, gap_after: Callable[[int], float]) -> list[int]:
+    """The gap only shrinks along the archive, so the row that meets each target is found by bisection."""
+    return [bisect_left(range(n_rows), -gap, key=lambda i: -gap_after(i)) for gap in gaps]
 
 
 def _minimum(instance: Instance, run: Run, F: Floats) -> float:
@@ -117,6 +122,8 @@ def _running_volume(corners: Floats) -> Callable[[int], float]:
     if n_obj <= MAX_EXACT_OBJECTIVES:
         points = -corners
         return cache(lambda i: float(moocore.hypervolume(points[: i + 1], ref=0.0)))
+    from moteo_bench.scoring.subsets import directions, reach  # which loads numba
+
     rays = directions(_N_DIRECTIONS, n_obj)
     largest, volumes = np.zeros(len(rays)), []
     for part in np.array_split(corners, 1 + len(corners) // 500):

@@ -37,6 +37,8 @@ BEST_F = Indicator("best_f", "Best value", "best value", -1, inf)
 INDICATORS = (HV, IGD, IGD_PLUS, BEST_F)  # those that runs.csv always has
 EPSILON = Indicator("epsilon", "Additive epsilon", "additive epsilon", -1, inf)
 GD = Indicator("gd", "GD", "GD", -1, inf)
+_SPACING = Indicator("spacing", "Spacing", "spacing", -1, inf)
+_SPREAD = Indicator("spread", "Spread", "spread", -1, inf)
 HV_GAP = Indicator("hv_gap", "Gap to COCO's reference", "gap to COCO's reference", -1, inf)
 
 
@@ -90,6 +92,10 @@ class Reference:
         self.reference_point: Floats = np.broadcast_to(reference_point, self.ideal.shape).astype(float)
         self.targets = self.scale(self.F)  # what distances are measured to
 
+    @property
+    def _rests_on(self) -> tuple[object, ...]:
+        return self.kind, self.F, self.targets, self.ideal, self.nadir, self._origin, self._unit, self.reference_point
+
     def scale(self, F: Floats) -> Floats:
         return (F - self._origin) / self._unit
 
@@ -132,6 +138,40 @@ class Reference:
         """The mean distance from a point of `F` to the nearest reference point."""
         return float(moocore.igd(self.targets, self.scale(F))) if len(F) else GD.worst
 
+    def spacing(self, F: Floats) -> float:
+        """Schott's: the sample standard deviation of each point's city-block distance to its nearest.
+
+        A single point gets the worst score, or a front would gain by collapsing.
+        """
+        return float(_to_nearest(self.scale(F), p=1).std(ddof=1)) if len(F) > 1 else _SPACING.worst
+
+    def spread(self, F: Floats) -> float:
+        """Δ, which is 0 for even gaps that reach the extremes of the reference front.
+
+        With two objectives it is that of Deb et al. (2002), on the gaps between neighbours. With more it is
+        that of Zhou et al. (2006), on each point's distance to its nearest.
+        """
+        if len(F) == 0:
+            return _SPREAD.worst
+        points, extremes = self.scale(F), self.targets[self.targets.argmax(axis=0)]
+        if F.shape[1] == 2 or len(F) == 1:
+            points = points[points[:, 0].argsort()]
+            gaps = np.linalg.norm(np.diff(points, axis=0), axis=1)
+        else:
+            gaps = _to_nearest(points, p=2)
+        if F.shape[1] == 2:
+            missed = np.linalg.norm(points[[-1, 0]] - extremes, axis=1).sum()
+        else:
+            missed = np.linalg.norm(points - extremes[:, None], axis=2).min(axis=1).sum()
+        unevenness = np.abs(gaps - gaps.sum() / max(len(gaps), 1)).sum()
+        return float((missed + unevenness) / whole) if (whole := missed + gaps.sum()) else 0.0
+
+
+def _to_nearest(points: Floats, *, p: int) -> Floats:
+    from scipy.spatial import KDTree
+
+    return np.asarray(KDTree(points).query(points, k=2, p=p)[0])[:, 1]
+
 
 class CocoReference(Reference):
     """COCO's rule, of Brockhoff et al. (2022): its own ideal and nadir points, and the reference point 1.
@@ -145,6 +185,10 @@ class CocoReference(Reference):
         self.targets = self.scale(self.F)
         self.best_hypervolume = best_hypervolume
         self.volume = nan if best_hypervolume is None else best_hypervolume
+
+    @property
+    def _rests_on(self) -> tuple[object, ...]:
+        return *super()._rests_on, self.best_hypervolume
 
     def hypervolume(self, F: Floats) -> float:
         """Where no point dominates the nadir point, minus the distance to the region that does."""

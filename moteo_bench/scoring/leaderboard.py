@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
-from scipy.stats import rankdata
+from moteo_bench.scoring.statistics import _ranks
+from moteo_bench.scoring._published import algorithm_name, problem_name
 
 from moteo_bench.problems.arrays import Floats
 from moteo_bench.problems.suite import shipped
@@ -25,6 +26,10 @@ class Leaderboard:
     entrants: list[Entrant]  # by class, and the best first
     own: list[Entrant]  # those that the study ran
     left_out: list[str]  # the study's algorithms that lack one of the instances
+    is_published: bool = False
+
+    def spelt(self, instance: str) -> str:
+        return problem_name(instance) if self.is_published else instance
 
     def medians(self, entrant: Entrant) -> Floats:
         return np.array([np.median(shares(entrant, name)) for name in self.instances])
@@ -38,7 +43,7 @@ class Leaderboard:
 
     def ranks(self, solver_class: str) -> Floats:
         """Of shape (the class's entrants, instances); 1 is best."""
-        return np.asarray(rankdata([-self.medians(each) for each in self.of_class(solver_class)], axis=0))
+        return _ranks(np.transpose([-self.medians(each) for each in self.of_class(solver_class)])).T
 
     def place(self, entrant: Entrant) -> int | None:
         if entrant.solver_class == UNREFEREED:
@@ -145,7 +150,9 @@ def leaderboard(study: Study, times: Times) -> Leaderboard | None:
         return None
     widest = max((entrant.runs for entrant in candidates.values()), key=len)
     names = [name for name in shipped.ranked_names() if name in widest]
-    baselines, own, left_out = dict(shipped.baselines()), [], []
+    spell = algorithm_name if study.is_published else str
+    baselines = {spell(key): replace(each, name=spell(key)) for key, each in shipped.baselines().items()}
+    own, left_out = [], []
     for competitor, entrant in candidates.items():
         if not set(names) <= entrant.runs.keys():
             left_out.append(entrant.name)
@@ -156,6 +163,6 @@ def leaderboard(study: Study, times: Times) -> Leaderboard | None:
         elif namesake:
             entrant = replace(entrant, name=f"{entrant.name} (this study)")
         own.append(entrant)
-    board = Leaderboard(names, [*own, *baselines.values()], own, left_out)
+    board = Leaderboard(names, [*own, *baselines.values()], own, left_out, study.is_published)
     board.entrants.sort(key=lambda entrant: (CLASSES.index(entrant.solver_class), -board.score(entrant)))
     return board

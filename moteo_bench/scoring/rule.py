@@ -10,32 +10,55 @@ from numbers import Real
 from typing import Any
 
 from moteo_bench.problems.errors import InputError, unknown
-from moteo_bench.problems.parameters import Range
-from moteo_bench.scoring.indicators import EPSILON, GD, HV, IGD, IGD_PLUS, Indicator
+from moteo_bench.problems.parameters import Range, setting
+from moteo_bench.scoring._compromise import CHOICES
+from moteo_bench.scoring.indicators import _SPACING, _SPREAD, EPSILON, GD, HV, IGD, IGD_PLUS, Indicator
 
 MAX_POINTS = 100
-BUILT_IN = {indicator.key: indicator for indicator in (HV, IGD, IGD_PLUS, EPSILON, GD)}
+BUILT_IN = {indicator.key: indicator for indicator in (HV, IGD, IGD_PLUS, EPSILON, GD, _SPACING, _SPREAD)}
+_LATER = {"spacing", "spread"}  # users' own indicators had these names first, and keep them
 _TAKEN = {*BUILT_IN, "best_f", "hv_gap", "problem", "algorithm", "variant", "seed", "status", "n_evals"}
-_TAKEN |= {"wall_s", "hv_share"}
+_TAKEN = (_TAKEN | {"wall_s", "hv_share"}) - _LATER
 
 
 @dataclass(frozen=True, kw_only=True)
 class Rule:
-    """docs/reports.md describes each key."""
+    """How a study's runs are scored. Its fields are keys of `report`."""
 
-    points: str = "final"
-    max_points: int | None = MAX_POINTS
-    reference_point: float | Sequence[float] | None = None
-    normalise: bool | str = True
-    indicators: str | Sequence[str | Callable[..., float]] = ("hv", "igd", "igd_plus")
-    front: str = "best-known"
-    instances: str | Sequence[str] | None = None  # None: as each run was made
+    points: str = setting("final", "What is scored: the `final` set, or the `archive` of all that a run evaluated")
+    max_points: int | None = setting(MAX_POINTS, "A larger set is cut to this size; null keeps all", "points")
+    reference_point: float | Sequence[float] | None = setting(
+        None,
+        "Of the hypervolume: one number, or one an objective; null is 1.1. With `normalise=false` it is in the "
+        "objectives' units, and by default the same point",
+    )
+    normalise: bool | str = setting(
+        True,
+        "Scale the reference front's ideal point to 0 and its nadir point to 1; where it has no range, the unit "
+        "is the size of its value. `false` keeps the objectives' units, and `platemo` gives PlatEMO's numbers",
+    )
+    indicators: str | Sequence[str | Callable[..., float]] = setting(
+        ("hv", "igd", "igd_plus"),
+        "Those that get tables; the first leads the report. Also `epsilon` (additive), `gd`, `spacing`, "
+        "`spread`, or your own `module.function`",
+    )
+    front: str = setting(
+        "best-known",
+        "`pooled` scores the suite's instances against the study's own runs instead. Analytic and enumerated "
+        "fronts stay",
+    )
+    instances: str | Sequence[str] | None = setting(
+        None, "Problem keys whose values count as repeats of one problem; null is as each run was made"
+    )
+    choice: str = setting("asf", "How a run's compromise plan is picked: `asf`, `fuzzy` or `topsis`")
 
     def __post_init__(self) -> None:
         if self.points not in ("final", "archive"):
             raise InputError(f"points must be final or archive; got {self.points!r}.")
         if self.front not in ("best-known", "pooled"):
             raise InputError(f"front must be best-known or pooled; got {self.front!r}.")
+        if not isinstance(self.choice, str) or self.choice not in CHOICES:
+            raise InputError(f"choice must be asf, fuzzy or topsis; got {self.choice!r}.")
         if self.max_points is not None:
             Range("points", low=1, whole=True).check("max_points", self.max_points)
         if not isinstance(self.normalise, bool) and self.normalise != "platemo":
@@ -66,6 +89,11 @@ class Rule:
         if len({indicator.key for indicator in found}) < len(found):
             raise InputError("Two of your indicators have the same name. Rename one.")
         return tuple(found)
+
+    @property
+    def _rests_on(self) -> tuple[object, ...]:
+        """What a score depends on, besides its points and its reference."""
+        return self.max_points, self.normalise, self.chosen
 
     def instance_keys(self) -> list[str]:
         return [str(key).removeprefix("problem.") for key in _listed(self.instances)]

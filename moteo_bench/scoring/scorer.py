@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from moteo_bench.problems.arrays import Floats
 from moteo_bench.problems.errors import InputError
-from moteo_bench.scoring import subsets
 from moteo_bench.scoring.indicators import (
+    _SPACING,
+    _SPREAD,
     BEST_F,
     EPSILON,
     GD,
@@ -73,6 +73,8 @@ class Scorer:
             IGD_PLUS: reference.igd_plus,
             EPSILON: reference.epsilon,
             GD: reference.gd,
+            _SPACING: reference.spacing,
+            _SPREAD: reference.spread,
         }
         return measures[indicator](F)
 
@@ -80,12 +82,16 @@ class Scorer:
         reference, k = self.reference, self.rule.max_points
         if reference is None or k is None or len(F) <= k or isinstance(reference, CocoReference):
             return F
+        from moteo_bench.scoring import subsets  # which loads numba
+
         points = reference.scale(F)
         if indicator in (IGD, IGD_PLUS):
             return F[subsets.by_distance(points, reference.targets, k, plus=indicator is IGD_PLUS)]
         if indicator is EPSILON:
             return F[subsets.by_epsilon(points, reference.targets, k)]
         if indicator is GD:
+            from scipy.spatial import KDTree
+
             distances: Floats = KDTree(reference.targets).query(points)[0]
             return F[np.sort(distances.argsort()[:k])]
         corners = reference.corners(F)

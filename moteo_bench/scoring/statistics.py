@@ -1,4 +1,7 @@
-"""Rank tests, effect sizes and intervals. An infinite score is a valid, worst one throughout."""
+"""Rank tests, effect sizes and intervals. An infinite score is a valid, worst one throughout.
+
+Importing scipy.stats takes as long as a small report, so only the tests that need it do.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,7 +9,6 @@ from functools import lru_cache
 from math import exp, lgamma, nan, sqrt
 
 import numpy as np
-from scipy import stats
 
 from moteo_bench.problems.arrays import Floats
 
@@ -34,6 +36,12 @@ def mean_std(values: Floats) -> tuple[float, float]:
     """The mean and the sample standard deviation, which is NaN for one value or an infinite one."""
     spread = len(values) > 1 and np.isfinite(values).all()
     return float(values.mean()), float(values.std(ddof=1)) if spread else nan
+
+
+def _ranks(values: Floats) -> Floats:
+    """From 1, along the last axis. Ties share their mean rank."""
+    others, own = values[..., None, :], values[..., None]
+    return np.asarray((others < own).sum(axis=-1) + ((others == own).sum(axis=-1) + 1) / 2)
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
@@ -84,13 +92,15 @@ def _p_value(samples: Sequence[Floats]) -> float:
         return 1.0
     if len(samples) == 2 and len(samples[0]) * len(samples[1]) <= MAX_EXACT_PRODUCT:
         return _exact_rank_sum(*sorted(samples, key=len))
+    from scipy import stats
+
     test = stats.mannwhitneyu if len(samples) == 2 else stats.kruskal
     return float(test(*samples).pvalue)
 
 
 def _exact_rank_sum(few: Floats, many: Floats) -> float:
     """Twice the smaller tail of the rank sum, over all ways to split the pooled values."""
-    ranks = np.rint(2 * stats.rankdata(np.concatenate([few, many]))).astype(int)  # tied ranks end in a half
+    ranks = np.rint(2 * _ranks(np.concatenate([few, many]))).astype(int)  # tied ranks end in a half
     ways = _ways_to_each_sum(tuple(sorted(ranks.tolist())), len(few))
     observed = ranks[: len(few)].sum()
     return min(1.0, float(2 * min(ways[: observed + 1].sum(), ways[observed:].sum()) / ways.sum()))
@@ -126,16 +136,35 @@ def friedman(losses: Floats, *, alpha: float) -> Friedman:
 
     With two algorithms the test is the exact sign test, to which Friedman's then reduces.
     """
+    from scipy import special
+
     n, k = losses.shape
-    ranks = stats.rankdata(losses, axis=1)
+    ranks = _ranks(losses)
     if (ranks == ranks[:, :1]).all():
         p = 1.0
     elif k == 2:
-        p = stats.binomtest(int((ranks[:, 0] == 1).sum()), int((ranks[:, 0] != 1.5).sum())).pvalue
+        wins, defeats = ((ranks[:, 0] == rank).sum() for rank in (1, 2))
+        p = min(1.0, 2 * special.bdtr(min(wins, defeats), wins + defeats, 0.5))
     else:
-        p = stats.friedmanchisquare(*ranks.T).pvalue
-    q = stats.studentized_range.ppf(1 - alpha, k, np.inf) / sqrt(2)
-    return Friedman(ranks.mean(axis=0), float(p), float(q * sqrt(k * (k + 1) / (6 * n))))
+        centred = ranks - (k + 1) / 2  # their squares allow for ties
+        p = special.chdtrc(k - 1, (k - 1) * (centred.sum(axis=0) ** 2).sum() / (centred**2).sum())
+    q = _normal_range(1 - alpha, k) / sqrt(2)
+    return Friedman(ranks.mean(axis=0), float(p), q * sqrt(k * (k + 1) / (6 * n)))
+
+
+@lru_cache
+def _normal_range(share: float, k: int) -> float:
+    """A quantile of the range of `k` standard normal values: the studentised range, by bisection."""
+    from scipy.special import ndtr
+
+    lowest, step = np.linspace(-12, 12, 481, retstep=True)
+    density = k * step * np.exp(-(lowest**2) / 2) / sqrt(2 * np.pi)
+    low, high = 0.0, 20.0
+    for _ in range(50):
+        middle = (low + high) / 2
+        is_short = density @ (ndtr(lowest + middle) - ndtr(lowest)) ** (k - 1) < share
+        low, high = (middle, high) if is_short else (low, middle)
+    return high
 
 
 def bootstrap_medians(

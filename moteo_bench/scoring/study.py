@@ -7,10 +7,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
+from moteo_bench._cache import Cache
 
 from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.errors import InputError
@@ -29,6 +29,9 @@ from moteo_bench.scoring.rule import Rule, make_rule
 from moteo_bench.scoring.scorer import Scorer
 from moteo_bench.scoring.variants import InstanceKey, Names, natural_order, switches_on
 from moteo_bench.store import Component, DamagedRecord, KnownFront, RunRecord, RunSpec, Store
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 KEY_COLUMNS = ["problem", "algorithm", "variant", "seed"]
 SCORE_COLUMNS = [*(indicator.key for indicator in INDICATORS), SHARE_KEY]
@@ -71,6 +74,7 @@ class Instance:
     rule: Rule = field(default_factory=Rule)
     optimum: float | None = None  # with one objective, its true minimum if that is known
     known: KnownFront | None = None
+    cache: Cache = field(default_factory=Cache)
 
     @cached_property
     def indicators(self) -> tuple[Indicator, ...]:
@@ -94,9 +98,8 @@ class Instance:
 
     def progress(self, run: Run, indicator: Indicator | None = None) -> tuple[list[int], list[float]]:
         """The evaluations spent at each checkpoint of a run, and an indicator there, or the main one."""
-        checkpoints, scorer = run.record.checkpoints(), self.scorer(run)
-        indicator = indicator or self.indicators[0]
-        scores = [scorer.score(indicator, nondominated(F), quick=True) for _, F in checkpoints]
+        checkpoints, indicator = run.record.checkpoints(), indicator or self.indicators[0]
+        scores = self.cache.remember(_progress, self.scorer(run), indicator, [F for _, F in checkpoints])
         return [n_evals for n_evals, _ in checkpoints], scores
 
 
@@ -109,6 +112,8 @@ class Study:
     damaged: list[str]  # a message for each file that was left out
     rule: Rule = field(default_factory=Rule)
     store: Store | None = None
+    cache: Cache = field(default_factory=Cache)
+    is_published: bool = False  # its names are those of the literature, not keys
 
     def runs(self) -> Iterator[Run]:
         for instance in self.instances:
@@ -128,24 +133,48 @@ class Study:
         record = self.store.read(run.record.spec.key, without=("X", "archive_X", "checkpoint"))
         return record.archive_evals, record.archive_F
 
-    def table(self) -> pd.DataFrame:
+    def table(self) -> "DataFrame":
         """One row a run, with the columns of runs.csv."""
-        further = [indicator.key for indicator in self.indicators if indicator not in INDICATORS]
-        rows = []
+        from pandas import DataFrame
+
+        columns, *rows = self._rows()
+        return DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[RUN_COLUMNS.index("wall_s") :], float))
+
+    def _rows(self) -> Iterator[list[Any]]:
+        """The header and rows of runs.csv. A number that is not known is None."""
+        keys = [*SCORE_COLUMNS, *(each.key for each in self.indicators if each not in INDICATORS)]
+        yield [*RUN_COLUMNS, *keys[len(SCORE_COLUMNS) :]]
         for run in self.runs():
-            record = run.record
-            row: dict[str, object] = dict(zip(KEY_COLUMNS, run.key_cells, strict=True))
-            row |= {"status": record.status, "n_evals": record.n_evals, "wall_s": record.wall_s}
-            rows.append(row | run.scores)
-        return pd.DataFrame(rows, columns=[*RUN_COLUMNS, *further]).astype(
-            dict.fromkeys(SCORE_COLUMNS, float)
-        )
+            numbers = (run.record.wall_s, *(run.scores.get(key, np.nan) for key in keys))
+            known = (None if np.isnan(number) else float(number) for number in numbers)
+            yield [*run.key_cells, run.record.status, run.record.n_evals, *known]
 
 
-def load_runs(folder: str | Path, **rule: Any) -> pd.DataFrame:
-    """The runs stored in `folder`, with the columns of runs.csv. A damaged record gives a warning.
+def load_runs(folder: str | Path, **rule: Any) -> "DataFrame":
+    """Read and score the runs of a study.
 
-    The keywords are the scoring keys of `report`, such as `points="archive"`.
+    Parameters
+    ----------
+    folder : str or Path
+        The study's `out` folder. Nothing is written there, and its cache is not read.
+    **rule
+        The scoring keys of `report`, such as ``points="archive"``.
+
+    Returns
+    -------
+    DataFrame
+        One row a run, with the columns of runs.csv. `wall_s` is in seconds, and `best_f` in the objective's
+        unit. A damaged record is left out, with a warning.
+
+    Examples
+    --------
+    >>> import tempfile, moteo_bench
+    >>> with tempfile.TemporaryDirectory() as out:
+    ...     _ = moteo_bench.run_study(algorithms="random", n_evals=100, out=out, report=False)
+    ...     runs = moteo_bench.load_runs(out, indicators=["hv", "spread"])
+    Runs: 0 stored, 1 to do.
+    >>> runs.problem[0], runs.columns[-1]
+    ('zdt1', 'spread')
     """
     study = load_study(folder, make_rule(**rule))
     for message in study.damaged:
@@ -153,9 +182,9 @@ def load_runs(folder: str | Path, **rule: Any) -> pd.DataFrame:
     return study.table()
 
 
-def load_study(folder: str | Path, rule: Rule | None = None) -> Study:
+def load_study(folder: str | Path, rule: Rule | None = None, *, cache: Cache | None = None) -> Study:
     """Read and score every run stored in `folder`."""
-    store, rule = Store(folder), rule or Rule()
+    store, rule, cache = Store(folder), rule or Rule(), cache or Cache()
     damaged: list[str] = []
     records = sorted(_read_records(store, damaged), key=lambda record: record.spec.seed)
     specs = [record.spec for record in records]
@@ -178,7 +207,7 @@ def load_study(folder: str | Path, rule: Rule | None = None) -> Study:
         runs: dict[Competitor, list[Run]] = defaultdict(list)
         for problem_id, group in sorted(grouped[key].items(), reverse=True):
             known = known_front(_stored_front(store, problem_id, damaged), group, rule)
-            scored = _scored(group, len(objectives), known, store, rule, own_names)
+            scored = _scored(group, len(objectives), known, store, rule, own_names, cache)
             for run in scored:
                 runs[competitors[run.record.spec.algorithm.id, run.record.spec.label]].append(run)
         in_order = {c: sorted(runs[c], key=_run_order) for c in order if c in runs}
@@ -195,9 +224,10 @@ def load_study(folder: str | Path, rule: Rule | None = None) -> Study:
                 rule,
                 optimum,
                 known,
+                cache,
             )
         )
-    return Study(instances, order, list(dict.fromkeys(damaged)), rule, store)
+    return Study(instances, order, list(dict.fromkeys(damaged)), rule, store, cache)
 
 
 def _as_repeat(spec: RunSpec, joined: Component) -> RunSpec:
@@ -205,7 +235,7 @@ def _as_repeat(spec: RunSpec, joined: Component) -> RunSpec:
 
 
 def _scored(
-    records: list[RunRecord], n_obj: int, known: KnownFront | None, store: Store, rule: Rule, names: Names
+    records: list[RunRecord], n_obj: int, known: KnownFront | None, store: Store, rule: Rule, names: Names, cache: Cache
 ) -> list[Run]:
     """The runs on one problem at one budget."""
     use_archive = rule.points == "archive" or (known is not None and known.kind == "coco")
@@ -215,9 +245,20 @@ def _scored(
     scorer = Scorer(rule, n_obj, reference)
     runs = []
     for record, points in zip(records, fronts, strict=True):
-        front, scores = (points, {}) if record.status == "failed" else scorer.scores(points)
-        runs.append(Run(record, names.variant(record.spec), front, scores, scorer))
+        rows, scores = ([], {}) if record.status == "failed" else cache.remember(_scores, scorer, points)
+        runs.append(Run(record, names.variant(record.spec), points[rows], dict(scores), scorer))
     return runs
+
+
+def _scores(scorer: Scorer, points: Floats) -> tuple[list[int], dict[str, float]]:
+    """The rows that the hypervolume scores, and every score."""
+    front, scores = scorer.scores(points)
+    row_of = {point.tobytes(): row for row, point in enumerate(points)}
+    return [row_of[point.tobytes()] for point in front], scores
+
+
+def _progress(scorer: Scorer, indicator: Indicator, fronts: list[Floats]) -> list[float]:
+    return [scorer.score(indicator, nondominated(F), quick=True) for F in fronts]
 
 
 def _points(record: RunRecord, store: Store, use_archive: bool) -> Floats:

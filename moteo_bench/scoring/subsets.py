@@ -5,8 +5,6 @@ from functools import cache
 
 import moocore
 import numpy as np
-from scipy.special import ndtri
-from scipy.stats import qmc
 
 from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.kernels import kernel
@@ -102,6 +100,9 @@ def _best_staircase(width: Floats, height: Floats, k: int) -> Ints:
 @cache
 def directions(n: int, n_obj: int) -> Floats:
     """Always the same `n` unit vectors, spread evenly over the positive orthant."""
+    from scipy.special import ndtri
+    from scipy.stats import qmc
+
     normal = ndtri(0.5 + 0.5 * qmc.Halton(n_obj, seed=0).random(n))
     return np.asarray(normal / np.linalg.norm(normal, axis=1, keepdims=True))
 

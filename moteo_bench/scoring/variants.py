@@ -14,6 +14,7 @@ InstanceKey = tuple[str, int]  # the problem's id and the budget
 CompetitorKey = tuple[str, str]  # the algorithm's id and the user's label
 
 SWITCHES = {"roulette": "R", "gaussian": "G", "crowding": "C"}
+_PUBLISHED_NAME = "_label_"  # of a YAML file: the name to publish, which is no setting
 # Keys of the words that stand for no config key.
 _LABEL, _BUDGET, _ID, _LETTERS = "#label", "#budget", "#id", "#switches"
 
@@ -28,7 +29,7 @@ def settings(config: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in config.items():
         if isinstance(value, dict) and value:
             flat |= {f"{key}.{inner}": leaf for inner, leaf in settings(value).items()}
-        else:
+        elif key != _PUBLISHED_NAME:
             flat[key] = value
     return flat
 
@@ -36,7 +37,7 @@ def settings(config: Mapping[str, Any]) -> dict[str, Any]:
 def fingerprint(component: Component, *, without: Iterable[str]) -> str:
     """A text that is equal for components that differ in nothing but the given keys."""
     ignored = set(without)
-    rest = {key: value for key, value in settings(component.config).items() if key not in ignored}
+    rest = {k: v for k, v in settings(component.config).items() if k not in ignored and v is not None}
     return json.dumps([component.name, rest, component.inputs], sort_keys=True)
 
 
@@ -81,14 +82,15 @@ def spelt(value: object) -> str:
 def _describe(component: Component, prefix: str, *, label: str = "", budget: int | None = None) -> _Name:
     """A name that shows the label if there is one, and otherwise the overridden keys."""
     values = settings(component.config)
+    overridden = {key for key in values if any(_overlap(key, typed) for typed in component.overridden)}
     words = {_LABEL: label}
     for key in sorted(values):
-        words[key] = f"{prefix}{key}={spelt(values[key])}"
+        if values[key] is not None or key in overridden:  # else it is as a key that an older run lacks
+            words[key] = f"{prefix}{key}={spelt(values[key])}"
     for key, digest in sorted(component.inputs.items()):
         words[f"@{key}"] = f"{prefix}{key}@{digest[:8]}"
     if budget is not None:
         words[_BUDGET] = f"n_evals={budget}"
-    overridden = {key for key in values if any(_overlap(key, typed) for typed in component.overridden)}
     return _Name(component.name, words, frozenset({_LABEL} if label else overridden), component.id)
 
 

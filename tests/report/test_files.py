@@ -1,6 +1,8 @@
 """The files of a report, with names that each format could mistake for markup."""
 
+import csv
 import io
+import re
 import shutil
 import subprocess
 import sys
@@ -13,7 +15,9 @@ import pandas as pd
 import pytest
 from records import add_front, add_run, add_values, component, line
 
-from moteo_bench.render.files import safe_name
+from moteo_bench.problems._csv_text import unguarded
+from moteo_bench.problems.errors import InputError
+from moteo_bench.render.files import safe_name, write_text
 from moteo_bench.render.table import Table, to_markdown, write_workbook
 from moteo_bench.report import write_report
 from moteo_bench.scoring.study import load_runs
@@ -55,7 +59,7 @@ def odd(tmp_path_factory):
 
 def test_the_page_is_self_contained_and_keeps_names_as_text(odd):
     page = Page(odd / "report.html")
-    assert {f"moteo_gm {label}" for label in ODD} <= set(page.text)
+    assert {f"MOTEO-GM {label}" for label in ODD} <= set(page.text)
     assert not {"b", "i", "script"} & set(page.tags)
     assert all(link.startswith(("data:", "#")) for link in page.links)
     assert page.tags.count("img") == len(list(odd.glob("figures/*.png"))) == 9
@@ -180,6 +184,50 @@ def test_a_study_without_a_result_says_so(tmp_path, status, words):
     assert words in " ".join(Page(tmp_path / "report.html").text)
 
 
-def test_importing_the_report_does_not_load_seaborn():
-    code = "import sys, moteo_bench.report, moteo_bench.study; sys.exit('seaborn' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+def test_no_csv_cell_is_a_formula_and_the_keys_read_back(odd):
+    for path in odd.rglob("*.csv"):
+        cells = {cell for row in csv.reader(io.StringIO(path.read_text("utf-8"))) for cell in row}
+        assert not [cell for cell in cells if re.match(r"[=@].", cell)], path
+    for name in ("runs", "fronts", "solutions"):
+        keys = pd.read_csv(odd / f"{name}.csv", keep_default_na=False)
+        assert {"=2", "=1+1"} <= set(map(unguarded, [*keys.algorithm, *keys.variant]))
+
+
+def test_a_users_files_of_the_same_names_are_kept_and_an_input_is_refused(tmp_path):
+    add_values(tmp_path, "p", "a", [1])
+    names = ("runs.csv", "fronts.csv", "tables/problems.csv")
+    for name in names:
+        write_text(tmp_path / name, "mine")
+    with pytest.raises(InputError, match="would be overwritten"):
+        write_report(tmp_path, figures=False, reads=[tmp_path / "runs.csv"])
+    assert (tmp_path / "runs.csv").read_text() == "mine"
+    write_report(tmp_path, figures=False)
+    assert [(tmp_path / "earlier/files-1" / name).read_text() for name in names] == ["mine"] * 3
+
+
+def test_solutions_hold_each_points_variables_beside_its_objectives(tmp_path):
+    X = np.random.default_rng(0).random((11, 3))
+    add_run(tmp_path, "p", "a", 0, line(), X=X)
+    add_run(tmp_path, "p", "imported", 0, [[2, 3]])
+    add_run(tmp_path, "p", "stuck", 0, [[0, 0]], X=X[:1], status="infeasible")
+    add_run(tmp_path, "q", "mixed", 0, [[5]], X=np.array(['{"a": 1, "b": "x"}']))
+    write_report(tmp_path, figures=False, max_points=4)
+    header, *rows = csv.reader(io.StringIO((tmp_path / "solutions.csv").read_text()))
+    assert header[4:] == ["f1", "f2", "x1", "x2", "x3"]
+    assert [list(map(float, row[4:])) for row in rows[:11]] == np.hstack([line(), X]).tolist()
+    assert [row[4:] for row in rows[11:]] == [
+        ["2.0", "3.0", "", "", ""],
+        ["5.0", "", '{"a": 1, "b": "x"}', "", ""],
+    ]
+
+
+def test_a_report_leaves_no_setting_changed(tmp_path):
+    add_values(tmp_path, "p", "a", [1])
+    code = (
+        "import sys, warnings, matplotlib as m, moteo_bench.report as r, matplotlib.backends.backend_pdf\n"
+        "state = lambda: (repr(dict.items(m.rcParams)), list(warnings.filters))\n"
+        "before = state(); r.write_report(sys.argv[1])\n"
+        "assert state() == before\n"
+        "assert not {'seaborn', 'pandas', 'scipy.stats', 'numba', 'matplotlib.pyplot'} & sys.modules.keys()"
+    )
+    subprocess.run([sys.executable, "-c", code, tmp_path], check=True)

@@ -127,9 +127,8 @@ def test_a_sweep_of_one_key_is_tested_on_hypervolume_and_cost(tmp_path):
             add_run(
                 tmp_path, station, component("moteo_gm", GM, mu=mu), seed, line(noise) + np.array([0, 5 + mu])
             )
-        add_run(
-            tmp_path, station, component("moteo_gm", GM, sigma=0.1), seed, line(noise) + np.array([0, 5.02])
-        )
+        nearly_the_same = line(noise) + np.array([1e-6, 5.02])
+        add_run(tmp_path, station, component("moteo_gm", GM, sigma=0.1), seed, nearly_the_same)
         add_run(tmp_path, station, component("nsga3", n_partitions=10, crossover_prob=0.5), seed, line(9))
     text = report(tmp_path)
     assert table(tmp_path, "sensitivity", "Key", "Measure").Verdict.to_dict() == {
@@ -151,3 +150,45 @@ def test_a_problem_key_is_a_sweep_but_a_shift_is_not(tmp_path):
         ["problem.n_var", "sphere shift=1", 10],
         ["problem.n_var", "sphere shift=2", 10],
     ]
+
+
+@pytest.fixture
+def plateau(tmp_path):
+    """The first four values of mu give the same runs. Apart, 0.1 is worse in all five seeds."""
+    for problem, mu in product("pq", (0.01, 0.02, 0.03, 0.04, 0.1)):
+        add_values(tmp_path, problem, component("moteo_gm", GM, mu=mu), 1 + (mu == 0.1) + NOISE[:5])
+    return tmp_path
+
+
+def test_values_with_identical_runs_are_named_and_tested_as_one(plateau):
+    text = report(plateau)
+    row = table(plateau, "sensitivity").iloc[0]
+    assert (row.Values, row.p, row["Best median at"]) == (
+        2,
+        pytest.approx(2 / 252),
+        "0.01 = 0.02 = 0.03 = 0.04",
+    )
+    assert table(plateau, "sensitivity_values").Value.tolist() == [0.01, 0.1] * 2
+    assert "mu=0.03 and moteo_gm mu=0.04 have identical runs" in text
+    tests = table(plateau, "best_f_tests", "Problem", "Algorithm").loc["p"]
+    assert tests["p Holm"]["moteo_gm mu=0.1"] == pytest.approx(2 / 252)  # a family of one
+    assert table(plateau, "best_f_ranks").All.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("part", "values"), [("algorithm", (1, 2)), ("problem", (1, 2)), ("algorithm", "ab")]
+)
+def test_a_key_with_no_effect_at_all_gets_no_test(tmp_path, part, values):
+    for value, n_seeds in zip(values, (5, 7), strict=True):
+        parts = {"problem": "p", "algorithm": "a"}
+        add_values(tmp_path, **parts | {part: component(parts[part], key=value)}, values=NOISE[:n_seeds])
+    text = report(tmp_path)
+    assert "identical runs" in text
+    assert "no significant effect" not in text
+    assert "cannot tell" not in text
+
+
+def test_runs_that_only_end_alike_are_not_identical(tmp_path):
+    for mu in (1, 2):
+        add_values(tmp_path, "p", component("a", mu=mu), [1.0] * 5, steps=2 + mu)
+    assert "identical" not in report(tmp_path)

@@ -59,3 +59,23 @@ def test_only_finite_distinct_nondominated_points_are_kept():
     F = np.array([[2, 1], [1, 2], [1, 2], [2, 2], [np.nan, 0], [-inf, 0]])
     assert nondominated(F).tolist() == [[1, 2], [2, 1]]
     assert nondominated(np.array([[3], [np.nan], [2]])).tolist() == [[2]]
+
+
+def test_spacing_is_pymoos_with_schotts_n_minus_1():
+    from pymoo.indicators.spacing import SpacingIndicator
+
+    F = np.random.default_rng(0).dirichlet(np.ones(3), 20)
+    reference = Reference("analytic", 5 * np.eye(3))
+    assert reference.spacing(5 * F) == pytest.approx(SpacingIndicator()(F) * np.sqrt(20 / 19))
+    assert reference.spacing(F[:1]) == reference.spacing(F[:0]) == np.inf
+
+
+def test_spread_by_hand():
+    two = Reference("analytic", np.array([[0.0, 1.0], [1.0, 0.0]]))
+    f1 = np.array([0.2, 0.9, 0.3])  # gaps of 0.1 and 0.6, with 0.2 and 0.1 to the ends
+    assert two.spread(np.column_stack([f1, 1 - f1])) == pytest.approx((0.3 + 0.5) / (0.3 + 0.7))
+    assert two.spread(np.array([[0, 1], [0.5, 0.5], [1, 0]])) == 0
+    assert two.spread(np.array([[0.5, 0.5]])) == 1
+    three = Reference("analytic", np.eye(3))
+    assert three.spread(np.eye(3)) == 0
+    assert three.spread(np.eye(3)[:2]) == pytest.approx(1 / 3)  # one corner is missed, by as much as each gap

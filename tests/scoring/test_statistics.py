@@ -90,3 +90,14 @@ def test_bootstrap_interval_agrees_with_scipy():
     assert estimate == np.median(a) - np.median(b)
     assert ends == pytest.approx(list(expected), abs=0.025)
     assert isnan(bootstrap_medians([a[:4]], lambda m: m[0], alpha=0.05)[1])
+
+
+@pytest.mark.parametrize(("n", "k", "alpha"), [(9, 2, 0.05), (4, 3, 0.5), (12, 6, 0.05), (30, 40, 1e-4)])
+def test_friedman_and_nemenyi_agree_with_scipy_on_tied_data(n, k, alpha):
+    losses = np.random.default_rng(k).choice([0, 1, 2, 3, np.inf], (n, k))
+    result, ranks = friedman(losses, alpha=alpha), stats.rankdata(losses, axis=1)
+    wins = [int((ranks[:, 0] == rank).sum()) for rank in (1, 2)]
+    p = stats.friedmanchisquare(*ranks.T).pvalue if k > 2 else stats.binomtest(wins[0], sum(wins)).pvalue
+    q = stats.studentized_range.ppf(1 - alpha, k, np.inf)
+    assert result.mean_ranks.tolist() == ranks.mean(axis=0).tolist()
+    assert (result.p, result.critical_difference) == pytest.approx((p, q * np.sqrt(k * (k + 1) / (12 * n))))

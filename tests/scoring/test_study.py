@@ -95,3 +95,10 @@ def test_a_folder_without_runs_is_bad_input(tmp_path):
         load_runs(tmp_path)
     with pytest.raises(InputError, match="There is no folder"):
         load_runs(tmp_path / "missing")
+
+
+def test_keys_that_an_older_run_lacks_do_not_enter_a_name(tmp_path):
+    add_run(tmp_path, component("p", {"n": 1}), "a", 0, line())
+    later = {"n": 1, "tariff": None, "existing": None, "_label_": "P"}
+    add_run(tmp_path, component("p", later, inputs={"revision": "2"}), "a", 0, line())
+    assert [instance.name for instance in load_study(tmp_path).instances] == ["p", "p revision@2"]
