@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
+from textwrap import indent, wrap
 from typing import Any, Literal
 
 from moteo_bench.problems.errors import InputError, unknown
@@ -60,6 +61,21 @@ def setting(
     """A field that is not a number. For `later` see `number`."""
     about = {"meaning": meaning, "unit": unit, "later": later, "choices": tuple(choices)}
     return field(default=default, metadata=about)
+
+
+def parameters_section(kind: Any, first: str) -> str:
+    """The numpydoc Parameters of a class that takes the fields of the dataclass `kind`."""
+    lines = ["Parameters", "----------"]
+    for entry in sorted(fields(kind), key=lambda entry: entry.name != first):
+        about = entry.metadata
+        takes = "{" + ", ".join(map(repr, about["choices"])) + "}, " if about.get("choices") else ""
+        if "range" in about:
+            takes = "int, " if about["range"].whole else "float, "
+        default = "optional" if entry.default is None else f"default {entry.default!r}"
+        unit = f", in {about['unit']}" if about.get("unit") else ""
+        meaning = f"{about.get('meaning', '').rstrip('.')}{unit}."
+        lines += [f"{entry.name} : {takes}{default}", *(f"    {line}" for line in wrap(meaning, 96))]
+    return indent("\n".join(lines), "    ")
 
 
 def check_numbers(record: Any) -> None:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from moteo_bench.problems.arrays import Bools, Floats, Ints
+from moteo_bench.problems.evcs.grid._asset_set import capital_recovery as capital_recovery
 from moteo_bench.problems.evcs.money.prices import PriceList
 from moteo_bench.problems.evcs.plan import Plans
 from moteo_bench.problems.evcs.settings import Settings
@@ -19,15 +20,6 @@ PARTS = {
     "bess_disposal_cny": "Battery disposal",
     "loss_change_cny": "Change in network loss",
 }
-
-
-def capital_recovery(rate: float, years: float) -> float:
-    """The yearly payment that repays 1 over `years`.
-
-    >>> round(capital_recovery(0.08, 20), 5)
-    0.10185
-    """
-    return -rate / math.expm1(-years * math.log1p(rate)) if rate else 1 / years
 
 
 def land_prices(demand: Floats, s: Settings) -> Floats:
@@ -66,7 +58,8 @@ def yearly_costs(
         + capacity_kw * prices["capacity_per_kw"]
     )
     if prices["connection_charge"]:
-        built += (capacity_kw + bess_kw) * prices["connection_charge"]
+        connected_kw = capacity_kw + bess_kw if plans.connection_kw is None else _added_kw(plans, standing, s)
+        built += connected_kw * prices["connection_charge"]
 
     bess = capital_recovery(s.discount_rate, s.bess_life_y)
     battery = 1e3 * added.bess_mwh.sum(axis=1) * prices["battery_per_kwh"]
@@ -83,6 +76,17 @@ def yearly_costs(
         "bess_disposal_cny": bess * (battery + inverter) * s.disposal_share * discount.sum(),
         "loss_change_cny": 365 * 1e3 * added_loss_mwh * prices["loss_per_kwh"],
     }
+
+
+def _added_kw(plans: Plans, standing: Plans | None, s: Settings) -> Floats:
+    """The power that each plan connects beyond what stands, where a connection limits a site."""
+
+    def connected_kw(sites: Plans) -> Floats:
+        limit_kw = np.inf if sites.connection_kw is None else sites.connection_kw
+        return np.asarray(np.minimum(sites.chargers * s.charger_kw + 1e3 * sites.bess_mw, limit_kw))
+
+    added_kw = connected_kw(plans) - (connected_kw(standing) if standing else 0.0)
+    return np.asarray(added_kw.clip(0).sum(axis=1))
 
 
 def _growth(plans: Plans, standing: Plans | None) -> tuple[Plans, Ints | int, Bools | bool]:

@@ -44,6 +44,8 @@ def enumerate_front(problem: EVCSProblem, progress: Callable[[Any], Any] = iter)
         raise InputError("Only a problem with bess_choices and dispatch=auto or price can be enumerated.")
     if problem.coding.is_flexible:
         raise InputError("Only a problem with n_stations, and no existing sites, can be enumerated.")
+    if problem.n_var > problem.coding.n_station_var:
+        raise InputError("A problem with assets or connection_choices_kw cannot be enumerated.")
     if (size := comb(int(levels[0]), n) * int(levels[1:].prod()) ** n) > MAX_PLANS:
         raise InputError(f"The problem has {size:,} plans, and at most {MAX_PLANS:,} can be enumerated.")
     layouts = np.array(list(combinations(range(levels[0]), n)))
@@ -56,7 +58,7 @@ def enumerate_front(problem: EVCSProblem, progress: Callable[[Any], Any] = iter)
     n_feasible, n_breaking = 0, np.zeros(problem.n_ieq_constr, dtype=int)
     for layout in progress(layouts[spaced]):
         blocks[:, :, 0] = layout
-        new_X = ((blocks + 0.5) / levels).reshape(len(blocks), -1)
+        new_X = problem.coding.mirror(((blocks + 0.5) / levels).reshape(len(blocks), -1))
         new_F, G = problem.evaluate(new_X)
         feasible = (G <= 0).all(axis=1)
         n_feasible, n_breaking = n_feasible + int(feasible.sum()), n_breaking + (G > 0).sum(axis=0)

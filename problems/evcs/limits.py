@@ -1,120 +1,106 @@
-"""The constraints of section 3.2 as graded, scaled inequalities that can also be put into words."""
+"""The stations' constraints of section 3.2. Those of the grid are in `grid._objectives`."""
 
-import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from operator import methodcaller
 
 import numpy as np
 
 from moteo_bench.problems.arrays import Bools, Floats, Ints
+from moteo_bench.problems.evcs._assessment import Assessment
+from moteo_bench.problems.evcs.grid._criteria import Constraint, StationConstraint
+from moteo_bench.problems.evcs.grid._criteria import Limit as Limit
+from moteo_bench.problems.evcs.grid._objectives import VOLTAGE_SCALE_PU
+from moteo_bench.problems.evcs.risk import RiskLimit
 from moteo_bench.problems.kernels import kernel
 
-_ROUNDING = 1e-12  # is no breach
+
+def _spacing_constraints(radius_km: float) -> list[Constraint]:
+    return [
+        StationConstraint(
+            "min_spacing",
+            _nearest_km,
+            at_least=radius_km,
+            unit="km",
+            label="The shortest road between two stations",
+            title="Least spacing",
+            breach="the least spacing of stations",
+            lower_keys="service_radius_km n_stations",
+        ),
+        StationConstraint(
+            "max_spacing",
+            _nearest_km,
+            at_most=2 * radius_km,
+            scale=radius_km,
+            unit="km",
+            label="The longest road from a station to its nearest neighbour",
+            title="Most spacing",
+            breach="the most spacing of stations",
+            raise_keys="service_radius_km n_stations",
+        ),
+    ]
 
 
-class Kind(NamedTuple):
-    subject: str
-    unit: str
-    is_minimum: bool
-    raise_keys: str = ""  # the settings that would ease the limit
-    lower_keys: str = ""
+def _service_constraints(
+    busiest_day_mwh: float, most_min: float, connection_key: str = ""
+) -> list[Constraint]:
+    """`connection_key` is the setting that limits the stations' connections, if one does."""
+    return [
+        Constraint(
+            "capacity",
+            _capacity_mwh,
+            at_least=busiest_day_mwh,
+            unit="MWh",
+            label="The energy that all chargers can deliver in a day",
+            title="Chargers' capacity",
+            breach="the chargers' capacity",
+            raise_keys=f"{connection_key} max_chargers n_stations".strip(),
+            lower_keys="n_vehicles",
+        ),
+        Constraint(
+            "user_time",
+            methodcaller("value", "user_time"),
+            at_most=most_min,
+            unit="minutes",
+            label="The mean time to drive and wait",
+            title="Time to drive and wait",
+            breach="the limit on drivers' time",
+            raise_keys=f"{connection_key} max_user_time_min max_chargers n_stations".strip(),
+        ),
+    ]
 
 
-_KINDS = {
-    "min_spacing": Kind(
-        "The shortest road between two stations", "km", True, "", "service_radius_km n_stations"
-    ),
-    "max_spacing": Kind(
-        "The longest road from a station to its nearest neighbour",
-        "km",
-        False,
-        "service_radius_km n_stations",
-    ),
-    "capacity": Kind(
-        "The energy that all chargers can deliver in a day",
-        "MWh",
-        True,
-        "max_chargers n_stations",
-        "n_vehicles",
-    ),
-    "user_time": Kind(
-        "The mean time to drive and wait", "minutes", False, "max_user_time_min max_chargers n_stations"
-    ),
-    "min_voltage": Kind(
-        "The lowest voltage", "p.u.", True, "max_bess_mw max_bess_mwh", "n_vehicles min_vm_pu"
-    ),
-    "max_voltage": Kind("The highest voltage", "p.u.", False, "max_vm_pu max_bess_mw", "pv_mw wind_mw"),
-    "loading": Kind(
-        "The highest current over a branch's rating", "", False, "max_loading max_bess_mw", "n_vehicles"
-    ),
-    "convergence": Kind(
-        "The number of typical days with no power-flow solution", "", False, "", "n_vehicles"
-    ),
-    "risk": Kind(
-        "The voltage margin on all but the allowed share of sampled days",
-        "p.u.",
-        True,
+def _risk_constraint(risk: RiskLimit) -> Constraint:
+    return Constraint(
         "risk",
-        "n_vehicles min_vm_pu",
-    ),
-}
+        partial(_risk_margin_pu, risk),
+        at_least=0,
+        scale=VOLTAGE_SCALE_PU,
+        unit="p.u.",
+        label="The voltage margin on all but the allowed share of sampled days",
+        title="Voltage on sampled days",
+        breach="the limit on risk",
+        raise_keys="risk",
+        lower_keys="n_vehicles min_vm_pu",
+        concerns_grid=True,
+    )
 
 
-@dataclass(frozen=True, eq=False)
-class Limit:
-    """One constraint, for each of many plans. It holds where `g` is at most 0."""
-
-    name: str
-    value: Floats
-    bound: float
-    g: Floats
-
-    @property
-    def kind(self) -> Kind:
-        return _KINDS[self.name]
-
-    def describe(self) -> str:
-        """The first plan's value beside the bound."""
-        value, bound = (f"{x:.5g} {self.kind.unit}".strip() for x in (self.value[0], self.bound))
-        side = "at least" if self.kind.is_minimum else "at most"
-        return f"{self.kind.subject} is {value}, and must be {side} {bound}"
-
-    def remedy(self, count_is_free: bool = False) -> str:
-        ways = [("raise", self.kind.raise_keys), ("lower", self.kind.lower_keys)]
-        if count_is_free:
-            bounds = {"raise": "max_stations", "lower": "min_stations"}
-            ways = [(verb, keys.replace("n_stations", bounds[verb])) for verb, keys in ways]
-        return ", or ".join(
-            f"{verb} problem.{' or problem.'.join(keys.split())}" for verb, keys in ways if keys
-        )
+def _risk_margin_pu(risk: RiskLimit, state: Assessment) -> Floats:
+    return risk.margin_pu(state.plans, state.schedule_mw)
 
 
-def limit(name: str, values: Floats, bound: float, scale: float) -> Limit:
-    """`values` is per plan, or per plan and station; then each station's breach adds to `g`.
-
-    A station's NaN means that the limit does not apply to it. If it applies to none, the value is NaN.
-    """
-    sign = -1.0 if _KINDS[name].is_minimum else 1.0
-    by_station = np.ascontiguousarray(values if values.ndim == 2 else values[:, None], dtype=np.float64)
-    worst, g = np.empty(len(values)), np.empty(len(values))
-    _grade(by_station, sign, float(bound), float(scale), worst, g)
-    return Limit(name, worst, bound, g)
+def _capacity_mwh(state: Assessment) -> Floats:
+    plans, s = state.plans, state.settings
+    return plans.capacity_kw(s.charger_kw) / 1e3 * s.service_h
 
 
-@kernel(error_model="numpy")
-def _grade(values: Floats, sign: float, bound: float, scale: float, worst: Floats, g: Floats) -> None:
-    """Set each plan's worst value, and `g`: the sum of its breaches, or else its least slack."""
-    for plan in range(len(values)):
-        worst[plan], breach = np.nan, 0.0
-        for value in values[plan]:
-            if math.isnan(value):
-                continue
-            if math.isnan(worst[plan]) or sign * value > sign * worst[plan]:
-                worst[plan] = value
-            breach += max(sign * (value - bound) / scale - _ROUNDING, 0.0)
-        g[plan] = breach if breach > 0 else sign * (worst[plan] - bound) / scale - _ROUNDING
-        if math.isnan(worst[plan]):
-            g[plan] = -1.0
+def _nearest_km(state: Assessment) -> Floats:
+    plans, standing, spacing_km = state.plans, state.standing, state.case.spacing_km
+    if standing is None and plans.chargers.all():
+        return np.asarray(nearest_other_km(spacing_km, plans.site))
+    is_open = plans.chargers > 0
+    is_new = is_open if standing is None else is_open & (standing.chargers == 0)
+    return np.asarray(nearest_station_km(spacing_km, plans.site, is_new, is_open, plans.built))
 
 
 @kernel()

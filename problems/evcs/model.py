@@ -1,20 +1,33 @@
 """The station model: from plans to their objectives and limits."""
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
+from moteo_bench.problems._watchers import tell_watchers
 from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.errors import InputError
+from moteo_bench.problems.evcs._allowed import Allowed, allowed_on
+from moteo_bench.problems.evcs._assessment import Assessment as Assessment
+from moteo_bench.problems.evcs._objectives import ALWAYS_REPORTED
 from moteo_bench.problems.evcs.case import Case
-from moteo_bench.problems.evcs.cost import yearly_costs
+from moteo_bench.problems.evcs.cost import PARTS, yearly_costs
+from moteo_bench.problems.evcs.grid._asset_set import AssetSet, Placements
+from moteo_bench.problems.evcs.grid._criteria import Limit, read_constraints
+from moteo_bench.problems.evcs.grid._objectives import VOLTAGE_SCALE_PU, grid_constraints
+from moteo_bench.problems.evcs.grid._state import Added, Detail, GridState
 from moteo_bench.problems.evcs.grid.cheapest_day import terms_of
 from moteo_bench.problems.evcs.grid.days import DayGrid, DaySummary
 from moteo_bench.problems.evcs.grid.price_dispatch import PriceDispatch, PricedSites
 from moteo_bench.problems.evcs.grid.room import room_of
 from moteo_bench.problems.evcs.grid.storage import Batteries
-from moteo_bench.problems.evcs.limits import Limit, limit, nearest_other_km, nearest_station_km
+from moteo_bench.problems.evcs.limits import (
+    _risk_constraint,
+    _service_constraints,
+    _spacing_constraints,
+    nearest_other_km,
+)
 from moteo_bench.problems.evcs.money.accounts import Accounts
 from moteo_bench.problems.evcs.money.tariff import starting_tariff
 from moteo_bench.problems.evcs.plan import Plans
@@ -23,61 +36,65 @@ from moteo_bench.problems.evcs.settings import Settings
 from moteo_bench.problems.evcs.sizing import derive_sizes
 from moteo_bench.problems.evcs.traffic.queues import Queues, Service
 from moteo_bench.problems.evcs.traffic.vehicles import Arrivals, Fleet
+from moteo_bench.problems.evcs.weather.scenarios import Scenarios
 
 MAX_BUS_DAYS = 10_000_000
-_VOLTAGE_SCALE_PU = 0.1
 _SEARCH, _RISK, _TEST = range(3)  # independent random streams
-
-
-@dataclass(frozen=True, eq=False)
-class Assessment:
-    """Everything that the model knows of many plans. Each array's first axis is the plan."""
-
-    plans: Plans
-    objectives: dict[str, Floats]  # their true values, also of those that are maximised
-    costs: dict[str, Floats]
-    limits: list[Limit]
-    service: Service
-    schedule_mw: Floats  # (plans, stations, days, 24)
-    days: DaySummary
+_RESERVE_STEP_PU, _MAX_RESERVES = 1e-3, 2
 
 
 class StationModel:
-    """Deterministic: the vehicles are drawn once, from `settings.seed`."""
+    """Deterministic: the vehicles are drawn once, from `settings.seed`.
+
+    `objectives` are those that are searched, and `reported` those that every assessment holds.
+    """
 
     def __init__(self, settings: Settings, case: Case) -> None:
         self.settings = s = settings
         n_days = len(case.climate.typical.names) + (s.n_risk_days if s.risk else 0)
         if n_days * len(case.feeder.bus_ids) > MAX_BUS_DAYS:
             raise InputError(f"Typical and risk days times buses is above {MAX_BUS_DAYS:,}. Use fewer days.")
+        self.objectives = s.searched
+        names = dict.fromkeys([*ALWAYS_REPORTED, *(each.name for each in s.searched)])
+        self.reported = tuple(s.known_objectives[name] for name in names)
+        self.assets = AssetSet(s.assets, case.feeder, s.price_list.region, s.price_list.exchange_rate)
+        self.cost_labels = _cost_labels(self.assets)
         self.tariff = case.tariff or starting_tariff(s.price_list)
         self.batteries = Batteries(s.bess_soc_min, s.bess_soc_max, s.bess_efficiency)
+        self.detail = Detail.SUMMARY  # what a search's objectives and constraints have read
+
+        today = DayGrid(case.feeder, *case.demand(case.climate.typical))
+        self.allowed = allowed_on(GridState.with_nothing_built(today), s)
         self._take_case(case)
         self.sizes = derive_sizes(case, self.grid, s)
         self.fleet = Fleet(s, self.sizes.n_vehicles, case.origin_share, case.log)
         self._take_arrivals(self.fleet.draw(s.n_days, self._stream(_SEARCH)))
-        self.risk = RiskLimit(case, self.fleet, s.risk, self._stream(_RISK)) if s.risk else None
+        self.risk = None
+        if s.risk:
+            self.risk = RiskLimit(case, self.fleet, s.risk, self._stream(_RISK), self.assets, self._allowance)
+        self._list_constraints()
 
     def _take_case(self, case: Case) -> None:
-        self.case, self.typical = case, case.climate.typical
+        self.case, self.typical, s = case, case.climate.typical, self.settings
         p_mw, q_mvar = case.demand(self.typical)
-        self.grid = DayGrid(case.feeder, p_mw, q_mvar)
-        self.without_stations = self.grid.summarise(
-            np.zeros((1, 0), np.int64), np.zeros((1, 0, len(p_mw), 24))
-        )
-        self.baseline = {  # the two grid objectives with no stations
-            "loss": float(self.over_days(self.without_stations.loss_mwh)[0]),
-            "voltage_fluctuation": float(self.over_days(self.without_stations.fluctuation_pu)[0]),
+        self._allowance = self.allowed.allowance(case.feeder, s)
+        self.grid = DayGrid(case.feeder, p_mw, q_mvar, self._allowance)
+        today = GridState.with_nothing_built(self.grid, self.typical.weight)
+        self.without_stations = today.days
+        self.baseline = {
+            each.name: float(each.values(today)[0]) for each in self.reported if each.concerns_grid
         }
-        self.accounts = Accounts(self.settings, self.settings.price_list, self.tariff, self.typical)
+        self.accounts = Accounts(s, s.price_list, self.tariff, self.typical)
         R = case.resistance
         self._signal, self._resistance = np.einsum("sb,dhb->sdh", R, p_mw, order="C"), R[:, case.sites.bus]
-        self.by_price = self._price_dispatch(p_mw, q_mvar) if self.settings.dispatch == "price" else None
+        self.by_price = self._price_dispatch(p_mw, q_mvar) if s.dispatch == "price" else None
 
     def _price_dispatch(self, p_mw: Floats, q_mvar: Floats) -> PriceDispatch:
         s, case, prices = self.settings, self.case, self.settings.price_list
         limits = s.min_vm_pu, s.max_vm_pu, s.max_loading
-        room = room_of(case.feeder, p_mw, q_mvar, case.sites.bus, case.resistance, limits)
+        below_pu, above_pu, rating_factor = self._allowance or (0.0, 0.0, 1.0)
+        eased = s.min_vm_pu - below_pu, s.max_vm_pu + above_pu, s.max_loading * rating_factor
+        room = room_of(case.feeder, p_mw, q_mvar, case.sites.bus, case.resistance, eased)
         tariffs, tariff_of_day = np.unique(
             self.tariff.on(self.typical).round(12), axis=0, return_inverse=True
         )
@@ -93,21 +110,50 @@ class StationModel:
         self.queues = Queues(arrivals, self.case.distance_km, s.charger_kw, with_peaks=with_peaks)
         self.busiest_day_mwh = arrivals.daily_kwh.max() / 1e3
 
-    def under(self, *, case: Case | None = None, arrivals: Arrivals | None = None) -> "StationModel":
-        """This model with another feeder, load or arrivals: the same roads and sizes, and no risk limit."""
+    def _list_constraints(self) -> None:
+        """In the order of G: the stations', the grid's, the user's, and the risk."""
+        s = self.settings
+        self._spacing = _spacing_constraints(self.sizes.service_radius_km)
+        self._of_grid = grid_constraints(s.min_vm_pu, s.max_vm_pu, s.max_loading, self._allowance)
+        connection_key = (
+            "connection_kw" if s.connection_kw else "connection_choices_kw" * bool(s.connection_choices_kw)
+        )
+        service = _service_constraints(self.busiest_day_mwh, self.sizes.max_user_time_min, connection_key)
+        built_in = [*self._spacing, *service, *self._of_grid]
+        own = read_constraints(s.constraints, ["risk", *(each.name for each in built_in)])
+        self.constraints = built_in + [each.in_currency(s.price_list.currency) for each in own]
+        if self.risk:
+            self.constraints.append(_risk_constraint(self.risk))
+
+    def under(
+        self,
+        *,
+        case: Case | None = None,
+        arrivals: Arrivals | None = None,
+        allowed: Allowed | None = None,
+        keep_baseline: bool = False,
+    ) -> "StationModel":
+        """This model with another feeder, load or arrivals, and no risk limit.
+
+        It keeps the roads and the sizes. It keeps what is `allowed` too, unless the new case comes with its
+        own. With `keep_baseline`, the change in loss is counted from this model's feeder.
+        """
         other = copy(self)
         other.risk = None
         if case is not None:
+            other.allowed = allowed or self.allowed
             other._take_case(case)
+            other.baseline = self.baseline if keep_baseline else other.baseline
         if arrivals is not None:
             other._take_arrivals(arrivals)
+        other._list_constraints()
         return other
 
     def _stream(self, purpose: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.settings.seed, spawn_key=(purpose,)))
 
     def unseen_days(self) -> SampledDays:
-        """Fresh days that no objective or limit has seen."""
+        """Out-of-sample days: no objective or limit has seen them."""
         return sample_days(self.case, self.fleet, self.settings.n_test_days, self._stream(_TEST))
 
     def standing(self, site: Ints) -> Plans:
@@ -115,7 +161,12 @@ class StationModel:
         sizes = np.zeros((3, len(self.case.sites.bus)))
         if old := self.case.existing:
             sizes[:, old.site] = old.chargers, old.bess_mwh, old.bess_mw
-        return Plans(site, sizes[0, site].astype(np.int64), sizes[1, site], sizes[2, site])
+        return self._connected(Plans(site, sizes[0, site].astype(np.int64), sizes[1, site], sizes[2, site]))
+
+    def _connected(self, plans: Plans) -> Plans:
+        if plans.connection_kw is not None or not self.settings.connection_kw:
+            return plans
+        return replace(plans, connection_kw=np.full(plans.site.shape, float(self.settings.connection_kw)))
 
     def names_at(self, site: Ints) -> tuple[str, ...] | None:
         """The names of the existing stations at one plan's sites, or None if there are no names."""
@@ -127,83 +178,173 @@ class StationModel:
 
     def assess(self, plans: Plans, *, screen: bool = False, with_npv: bool = True) -> Assessment:
         """With `screen`, a plan that breaks another limit skips the costly risk test and fails it."""
-        s, sites = self.settings, self.case.sites
-        plans = plans.ordered(self.case.feeder.bus_ids[sites.bus])
-        service = self.queues.serve(plans.site, plans.chargers)
-        if self.by_price and plans.schedule_mw is None:
-            usable_mwh = plans.bess_mwh * (s.bess_soc_max - s.bess_soc_min)
-            priced = PricedSites(plans.site, service.load_mw, service.busy_day_mw, usable_mwh, plans.bess_mw)
-            schedule_mw, days = self.by_price.run(priced)
-        else:
-            schedule_mw = self._schedule(plans, service.load_mw)
-            days = self.grid.summarise(sites.bus[plans.site], schedule_mw, daily_mw=service.load_mw)
-
-        loss_mwh = self.over_days(days.loss_mwh)
-        standing = self.standing(plans.site) if self.case.existing else None
-        costs = yearly_costs(plans, sites.land_cny_m2, loss_mwh - self.baseline["loss"], s, standing)
-        total_h = service.drive_km / s.speed_kmh + service.wait_h.sum(axis=1)
-        objectives = {
-            "cost": sum(costs.values(), np.zeros(len(loss_mwh))),
-            "loss": loss_mwh,
-            "voltage_fluctuation": self.over_days(days.fluctuation_pu),
-            "user_time": 60 * total_h / max(len(self.arrivals.time_h), 1),
-        }
-        if with_npv:
-            trade = self.accounts.trade(service, schedule_mw, plans.bess_mwh)
-            objectives["npv"] = self.accounts.npv(trade, costs)
-        limits = self._station_limits(plans, standing, objectives["user_time"]) + self.grid_limits(days)
+        tell_watchers(self, len(plans.site))
+        plans.check(len(self.case.sites.bus), len(self.typical.names))
+        plans = self._connected(plans).ordered(self.case.feeder.bus_ids[self.case.sites.bus])
+        service = self.queues.serve(plans.site, plans.chargers, plans.connection_kw)
+        state = self._state(plans, service, *self._dispatch(plans, service))
         if self.risk:
-            tested = np.all([each.g <= 0 for each in limits], axis=0) | (not screen)
-            margin_pu = np.full(len(tested), -_VOLTAGE_SCALE_PU)
-            margin_pu[tested] = self.risk.margin_pu(plans[tested], schedule_mw[tested])
-            limits.append(limit("risk", margin_pu, 0.0, _VOLTAGE_SCALE_PU))
-        return Assessment(plans, objectives, costs, limits, service, schedule_mw, days)
+            state = self._with_risk(state, screen)
+        for each in self.reported:
+            if with_npv or each.name != "npv":
+                state.value(each.name)
+        if screen:
+            self.detail = state.grid.detail
+        return state
+
+    def _state(self, plans: Plans, service: Service, schedule_mw: Floats, grid: GridState) -> Assessment:
+        """With every limit but the risk."""
+        s, loss_mwh = self.settings, grid.mean(grid.days.loss_mwh)
+        standing = self.standing(plans.site) if self.case.existing else None
+        costs = yearly_costs(
+            plans, self.case.sites.land_cny_m2, loss_mwh - self.baseline["loss"], s, standing
+        )
+        if self.assets:
+            of_assets = self.assets.yearly_costs(plans.assets or Placements.none(len(grid)), s.discount_rate)
+            costs |= {f"{kind}_cny": cost for kind, cost in of_assets.items()}
+        state = Assessment(
+            plans,
+            {"loss": loss_mwh},
+            costs,
+            [],
+            service,
+            schedule_mw,
+            grid.days,
+            grid=grid,
+            model=self,
+            standing=standing,
+        )
+        first = len(self._spacing) if plans.site.shape[1] < 2 else 0
+        state.limits.extend(each.check(state) for each in self.constraints[first : -1 if self.risk else None])
+        return state
+
+    def _with_risk(self, state: Assessment, screen: bool) -> Assessment:
+        assert self.risk
+        plans, service = state.plans, state.service
+        tested, margin_pu = state.feasible | (not screen), np.full(len(state), -VOLTAGE_SCALE_PU)
+        margin_pu[tested] = self.risk.margin_pu(plans[tested], state.schedule_mw[tested])
+        if self.by_price and plans.schedule_mw is None:
+            schedule_mw = state.schedule_mw.copy()
+            rows = np.flatnonzero(state.feasible & (margin_pu < 0) & plans.bess_mwh.any(axis=1))
+            if len(rows):
+                schedule_mw[rows], margin_pu[rows] = self._safer(
+                    plans[rows], schedule_mw[rows], margin_pu[rows]
+                )
+                state = self._state(plans, service, schedule_mw, self._grid(plans, service, schedule_mw))
+        state.limits.append(self.constraints[-1].grade(margin_pu))
+        return state
+
+    def _safer(self, plans: Plans, schedule_mw: Floats, margin_pu: Floats) -> tuple[Floats, Floats]:
+        """Schedules with a wider risk margin, for plans whose cheapest one goes too near a voltage limit.
+
+        Each is dispatched again with its shortfall in reserve. The last resort is to level the load.
+        """
+        assert self.risk
+        reserve_pu, rows = np.zeros(len(margin_pu)), np.arange(len(margin_pu))
+        for attempt in range(_MAX_RESERVES + 1):
+            reserve_pu[rows] += _RESERVE_STEP_PU - margin_pu[rows]
+            service = self.queues.serve((some := plans[rows]).site, some.chargers, some.connection_kw)
+            tried_mw, grid = self._dispatch(some, service, reserve_pu[rows], level=attempt == _MAX_RESERVES)
+            tried_pu = self.risk.margin_pu(some, tried_mw)
+            holds = [limit.holds for limit in self.grid_limits(grid.days)]
+            is_better = (tried_pu > margin_pu[rows]) & np.all(holds, axis=0)
+            schedule_mw[rows[is_better]], margin_pu[rows[is_better]] = (
+                tried_mw[is_better],
+                tried_pu[is_better],
+            )
+            if not len(rows := rows[margin_pu[rows] < 0]):
+                break
+        return schedule_mw, margin_pu
 
     def over_days(self, values: Floats) -> Floats:
         """The weighted mean over typical days. A matrix product could round differently in each batch."""
         return np.asarray((values * self.typical.weight).sum(axis=1))
 
-    def _schedule(self, plans: Plans, ev_mw: Floats) -> Floats:
-        if plans.schedule_mw is not None:
-            return self.batteries.repair(plans.schedule_mw, plans.bess_mwh, plans.bess_mw)
-        R = self._resistance[plans.site[:, :, None], plans.site[:, None]]
-        return self.batteries.dispatch_at(
-            plans.site, self._signal, R, ev_mw, plans.bess_mwh, plans.bess_mw, self.settings.dispatch_passes
+    def asset_demand(self, plans: Plans, days: Scenarios) -> tuple[Ints, Floats, Floats]:
+        """The buses of the plans' assets, and the MW and Mvar that they add, as (plans, units, days, 24)."""
+        placed = plans.assets or Placements.none(len(plans.site))
+        if not placed.kind:
+            return placed.bus, *np.zeros((2, *placed.bus.shape, *days.pv_pu.shape))
+        grid = DayGrid(self.case.feeder, *self.case.demand(days))
+        return placed.bus, *self.assets.demand(placed, grid, days.pv_pu, days.wind_pu)
+
+    def _assets(self, plans: Plans) -> Added | None:
+        return plans.assets and self.assets.added(
+            plans.assets, self.grid, self.typical.pv_pu, self.typical.wind_pu
         )
+
+    def _grid(
+        self,
+        plans: Plans,
+        service: Service,
+        schedule_mw: Floats,
+        others: Added | None = None,
+        days: DaySummary | None = None,
+    ) -> GridState:
+        added = Added(self.case.sites.bus[plans.site], schedule_mw, service.load_mw)
+        bus, p_mw, daily_mw, q_mvar = added.joined(others or self._assets(plans))
+        return GridState(
+            self.grid, self.typical.weight, bus, p_mw, q_mvar, daily_mw, detail=self.detail, days=days
+        )
+
+    def _dispatch(
+        self, plans: Plans, service: Service, reserve_pu: Floats | None = None, *, level: bool = False
+    ) -> tuple[Floats, GridState]:
+        """The batteries' schedules, and the feeder under them."""
+        s, others, days = self.settings, self._assets(plans), None
+        if plans.schedule_mw is not None:
+            schedule_mw = self.batteries.repair(plans.schedule_mw, plans.bess_mwh, plans.bess_mw)
+        elif self.by_price and not level:
+            usable_mwh = plans.bess_mwh * (s.bess_soc_max - s.bess_soc_min)
+            priced = PricedSites(plans.site, service.load_mw, service.busy_day_mw, usable_mwh, plans.bess_mw)
+            schedule_mw, days = self.by_price.run(priced, others, reserve_pu)
+        else:
+            schedule_mw = self._levelled(plans, service.load_mw, others)
+        if plans.connection_kw is not None:
+            schedule_mw, days = self._within_connections(plans, service.load_mw, schedule_mw), None
+        return schedule_mw, self._grid(plans, service, schedule_mw, others, days)
+
+    def _levelled(self, plans: Plans, ev_mw: Floats, others: Added | None) -> Floats:
+        site, passes = plans.site, self.settings.dispatch_passes
+        R = self._resistance[site[:, :, None], site[:, None]]
+        if others is None:
+            return self.batteries.dispatch_at(
+                site, self._signal, R, ev_mw, plans.bess_mwh, plans.bess_mw, passes
+            )
+        shared = self.case.resistance[site[:, :, None], others.bus[:, None]]
+        signal = self._signal[site] + np.einsum("psu,pudh->psdh", shared, others.p_mw)
+        return self.batteries.dispatch(signal, R, ev_mw, plans.bess_mwh, plans.bess_mw, passes)
+
+    def _within_connections(self, plans: Plans, ev_mw: Floats, schedule_mw: Floats) -> Floats:
+        """A battery gets what its site's chargers leave of the connection."""
+        assert plans.connection_kw is not None
+        most_mw, ev_mw = plans.connection_kw[..., None, None] / 1e3, ev_mw[:, :, None]
+        allowed_mw = schedule_mw.clip(-most_mw - ev_mw, np.maximum(most_mw - ev_mw, 0))
+        is_cut = (allowed_mw != schedule_mw).any(axis=3, keepdims=True)
+        return np.where(is_cut, self.batteries.repair(allowed_mw, plans.bess_mwh, plans.bess_mw), schedule_mw)
 
     def spacing_limits(self, site: np.ndarray) -> list[Limit]:
         """Of layouts in which every site is a new station."""
-        return self._spacing_limits(nearest_other_km(self.case.spacing_km, site))
-
-    def _spacing_limits(self, nearest_km: Floats) -> list[Limit]:
-        if nearest_km.shape[1] < 2:
-            return []
-        radius_km = self.sizes.service_radius_km
-        return [
-            limit("min_spacing", nearest_km, radius_km, radius_km),
-            limit("max_spacing", nearest_km, 2 * radius_km, radius_km),
-        ]
-
-    def _station_limits(self, plans: Plans, standing: Plans | None, user_time_min: Floats) -> list[Limit]:
-        s, most_min = self.settings, self.sizes.max_user_time_min
-        capacity_mwh = plans.chargers.sum(axis=1) * s.charger_kw / 1e3 * s.service_h
-        if standing is None and plans.chargers.all():
-            nearest_km = nearest_other_km(self.case.spacing_km, plans.site)
-        else:
-            is_open = plans.chargers > 0
-            is_new = is_open if standing is None else is_open & (standing.chargers == 0)
-            nearest_km = nearest_station_km(self.case.spacing_km, plans.site, is_new, is_open, plans.built)
-        return [
-            *self._spacing_limits(nearest_km),
-            limit("capacity", capacity_mwh, self.busiest_day_mwh, self.busiest_day_mwh or 1.0),
-            limit("user_time", user_time_min, most_min, most_min),
-        ]
+        if site.ndim != 2 or site.min(initial=0) < 0 or site.max(initial=0) >= len(self.case.spacing_km):
+            raise InputError(
+                "site must have shape (plans, stations), and hold positions among the case's sites."
+            )
+        nearest_km = nearest_other_km(self.case.spacing_km, site)
+        return [each.grade(nearest_km) for each in self._spacing if site.shape[1] > 1]
 
     def grid_limits(self, days: DaySummary) -> list[Limit]:
-        s = self.settings
-        return [
-            limit("min_voltage", days.min_vm_pu.min(axis=1), s.min_vm_pu, _VOLTAGE_SCALE_PU),
-            limit("max_voltage", days.max_vm_pu.max(axis=1), s.max_vm_pu, _VOLTAGE_SCALE_PU),
-            limit("loading", days.loading.max(axis=1), s.max_loading, s.max_loading),
-            limit("convergence", (~days.converged).sum(axis=1).astype(float), 0.0, 1.0),
-        ]
+        """The built-in limits on voltage and loading, from a summary that `grid` gave."""
+        nothing = Placements.none(len(days.converged))
+        state = GridState(self.grid, self.typical.weight, nothing.bus, nothing.size, days=days)
+        return [each.check(state) for each in self._of_grid]
+
+
+def _cost_labels(assets: AssetSet) -> dict[str, str]:
+    labels = dict(PARTS)
+    for kind, asset in assets.kinds.items():
+        if (key := f"{kind}_cny") in labels or key == "cost_cny":
+            raise InputError(f"Asset {kind!r}: a part of the cost has that name already. Choose another.")
+        labels[key] = (
+            asset.label if kind.replace("_", " ") == asset.label.lower() else f"{asset.label} ({kind})"
+        )
+    return labels

@@ -3,39 +3,49 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from moteo_bench.problems.errors import InputError, unknown
-from moteo_bench.problems.parameters import number
+from moteo_bench.problems.errors import InputError
+from moteo_bench.problems.parameters import number, setting
 
 BATTERY_CONTROLS = ("react", "schedule")
 WIRE_DAYS = ("typical", "unseen")
-LINE_LIFE_Y, LINE_UPKEEP_SHARE = 40.0, 0.01  # assumed
+LINE_LIFE_Y, LINE_UPKEEP_SHARE = 40.0, 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
 class OperationSettings:
-    """None of these changes a plan's objectives on the typical days."""
+    """None of these changes a plan's objectives on the typical days, but `connection_kw` and `reinforced`."""
 
-    # How the stations are run on sampled and real days.
-    battery_control: str | None = None  # one of BATTERY_CONTROLS; None is "react"
-    volt_var: bool | None = None  # the batteries' inverters follow IEEE 1547's curve
-    connection_kw: float | None = number(None, "Power that a station's chargers share", "kW", low=1)
+    battery_control: str = setting(
+        "react",
+        "Whether batteries correct voltages and loading on sampled and real days, or keep their schedule",
+        choices=BATTERY_CONTROLS,
+        later=True,
+    )
+    volt_var: bool = setting(False, "Whether the batteries' inverters follow IEEE 1547's curve", later=True)
+    connection_kw: float | None = number(
+        None, "Most power that a site draws; its chargers share it", "kW", low=1
+    )
 
-    # Reinforcement.
-    reinforce_for: str | None = None  # one of WIRE_DAYS; None is "typical"
-    line_prices: str | Path | None = None
-    line_life_y: float | None = number(None, "Life of a line or transformer", "years", low=1, high=200)
-    line_upkeep_share: float | None = number(None, "Its yearly upkeep over its price", high=1)
+    reinforce_for: str = setting(
+        "typical",
+        "The days that reinforcement must carry: typical or out-of-sample",
+        choices=WIRE_DAYS,
+        later=True,
+    )
+    reinforced: str | Path | None = setting(None, "A reinforcement.csv of what is built already")
+    line_prices: str | Path | None = setting(None, "Table of lines and transformers with their prices")
+    line_life_y: float = number(
+        LINE_LIFE_Y, "Life of a line or transformer", "years", low=1, high=200, later=True
+    )
+    line_upkeep_share: float = number(
+        LINE_UPKEEP_SHARE, "Yearly upkeep of either over its price", high=1, later=True
+    )
 
     @property
     def batteries_react(self) -> bool:
         return self.battery_control != "schedule"
 
     def check_operation(self) -> None:
-        if self.battery_control not in (None, *BATTERY_CONTROLS):
-            raise unknown("battery_control", self.battery_control, BATTERY_CONTROLS)
-        if self.reinforce_for not in (None, *WIRE_DAYS):
-            raise unknown("reinforce_for", self.reinforce_for, WIRE_DAYS)
-        if not isinstance(self.volt_var, bool | None):
-            raise InputError(f"volt_var must be true or false; got {self.volt_var!r}.")
-        if not isinstance(self.line_prices, str | Path | None):
-            raise InputError(f"line_prices must be a file's path; got {self.line_prices!r}.")
+        for key in ("line_prices", "reinforced"):
+            if not isinstance(getattr(self, key), str | Path | None):
+                raise InputError(f"{key} must be a file's path; got {getattr(self, key)!r}.")

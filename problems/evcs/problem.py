@@ -1,5 +1,6 @@
 """The station model as a pymoo problem."""
 
+from bisect import bisect_left
 from dataclasses import fields, replace
 from functools import cached_property
 from pathlib import Path
@@ -10,16 +11,21 @@ from pymoo.core.problem import Problem
 
 from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.errors import InputError, unknown
+from moteo_bench.problems.evcs.grid._criteria import Limit
+from moteo_bench.problems.evcs.grid._state import Detail
+from moteo_bench.problems.evcs.inputs._instances import draw_instance
 from moteo_bench.problems.evcs.inputs.case import input_files, load_case
 from moteo_bench.problems.evcs.inputs.known_fronts import suite_instance
 from moteo_bench.problems.evcs.model import Assessment, StationModel
 from moteo_bench.problems.evcs.plan import Coding, Plan, Plans
-from moteo_bench.problems.evcs.settings import MAXIMISED, Settings
+from moteo_bench.problems.evcs.settings import Settings
 from moteo_bench.problems.evcs.sizing import FreeSizes
+from moteo_bench.problems.parameters import parameters_section
 from moteo_bench.problems.suite.shipped import SuiteInstance
 from moteo_bench.problems.threads import map_in_threads
 
-_STATION_DAYS_AT_ONCE = 50_000  # bounds the memory of a large batch
+# These bound the memory of a large batch. The second counts only if voltages or flows are read.
+_STATION_DAYS_AT_ONCE, _BUS_DAYS_AT_ONCE = 50_000, 200_000
 
 
 class LoadedModel(StationModel):
@@ -39,6 +45,10 @@ def _coding(model: StationModel) -> Coding:
         bess_choices=np.unique(np.array(s.bess_choices, dtype=float), axis=0) if s.bess_choices else None,
         n_free_days=len(model.typical.names) if s.dispatch == "free" else 0,
         bess_step=np.array([s.bess_step_mwh or 0, s.bess_step_mw or 0], dtype=float),
+        assets=model.assets or None,
+        connection_choices_kw=np.unique(np.array(s.connection_choices_kw, float))
+        if s.connection_choices_kw
+        else None,
     )
     if not isinstance(sizes, FreeSizes):
         return coding
@@ -47,19 +57,26 @@ def _coding(model: StationModel) -> Coding:
         n_stations=sizes.max_stations,
         min_stations=sizes.min_stations,
         existing=model.case.existing,
+        opens_every_block=not s.count_is_free,
         bess_step=np.array([sizes.bess_step_mwh, sizes.bess_step_mw]),
     )
 
 
 class EVCSProblem(Problem):
-    """Where to put charging stations and batteries. Keywords are the fields of `Settings`.
+    __doc__ = f"""Where to put charging stations, batteries and other assets on a feeder, as a pymoo problem.
 
-    >>> problem = EVCSProblem("ieee33", n_stations=3)
+    Every variable is in [0, 1]. `F` holds `objectives`, with those that are maximised negated, and `G` the
+    limits of `limit_names`. Set the attribute `n_threads` to share each batch among threads; results do not
+    depend on it. A size that is not given is derived from the feeder and the roads.
+
+{parameters_section(Settings, first="feeder")}
+
+    Examples
+    --------
+    >>> problem = EVCSProblem("ieee33", n_stations=3, assets={{"capacitor": {{"count": 2}}}})
     >>> plan = problem.decode(np.linspace(0, 1, problem.n_var))
-    >>> len(plan), problem.n_obj
-    (3, 3)
-
-    Set `n_threads` to share each batch among threads. Results do not depend on it.
+    >>> len(plan), len(plan.assets), problem.n_obj
+    (3, 2, 3)
     """
 
     settings_type = Settings
@@ -73,13 +90,17 @@ class EVCSProblem(Problem):
         keys = [entry.name for entry in fields(Settings)]
         if misspelt := settings.keys() - set(keys):
             raise unknown("key", min(misspelt), keys)
-        self.settings = s = Settings(feeder=feeder, **settings)
-        self.model = LoadedModel(s)
-        self.feeder, self.n_threads = self.model.case.feeder, 1
-        self.site_buses = self.feeder.bus_ids[self.model.case.sites.bus]
+        self.settings = s = Settings(feeder=feeder, **Settings.spell_out(settings))
+        self.model: StationModel = LoadedModel(s)
         self.coding = _coding(self.model)
-        any_plan = self.coding.decode(np.zeros((1, self.coding.n_var)))
-        self.limit_names = [limit.name for limit in self.model.assess(any_plan, screen=True).limits]
+        if s.instance is not None:
+            self.model, self.coding = draw_instance(self.model, _coding)
+        self.feeder, self.objectives, self.n_threads = self.model.case.feeder, self.model.objectives, 1
+        self.site_buses = self.feeder.bus_ids[self.model.case.sites.bus]
+        # A user's function of the wrong shape may still fit one size of batch.
+        for n_plans in (2, 1):
+            trial = self.model.assess(self.coding.decode(np.zeros((n_plans, self.coding.n_var))), screen=True)
+        self.limit_names = [limit.name for limit in trial.limits]
         super().__init__(
             n_var=self.coding.n_var,
             n_obj=len(s.objectives),
@@ -94,9 +115,18 @@ class EVCSProblem(Problem):
     @property
     def objective_labels(self) -> list[str]:
         """Of the columns of F."""
-        s = self.settings
-        negated = {name: f"Negative {s.label(name)[0].lower()}{s.label(name)[1:]}" for name in MAXIMISED}
-        return [negated.get(name, s.label(name)) for name in s.objectives]
+        return [each.f_label for each in self.objectives]
+
+    @property
+    def model_revision(self) -> int:
+        """Above 0 where a stored run of the same keys may have been given other results."""
+        s, model = self.settings, self.model
+        has_fixed_count = model.case.existing and not s.count_is_free
+        return int(
+            bool(
+                s.connection_kw or model.allowed.violations or has_fixed_count or (s.risk and model.by_price)
+            )
+        )
 
     @property
     def notes(self) -> list[str]:
@@ -136,38 +166,101 @@ class EVCSProblem(Problem):
             facts |= {"min_stations": self.coding.min_stations, "idle_levels": self.coding.idle_levels}
         if case.existing:
             facts |= {"existing_site": case.existing.site, "least_sizes": self.coding.least_sizes}
+        if model.assets:
+            facts["assets"] = model.assets.facts(self.coding.n_station_var)
+        if (choices_kw := self.coding.connection_choices_kw) is not None:
+            columns = np.arange(self.n_var - self.coding.n_stations, self.n_var)
+            facts["connections"] = {"columns": columns, "choices_kw": choices_kw}
+        if self.coding.mirrored is not None:
+            facts["mirrored"] = self.coding.mirrored
         return facts
 
     def decode(self, x: Floats) -> Plan:
-        """The sites that one vector of variables builds, in order of bus number."""
+        """The plan that one vector of variables stands for.
+
+        Parameters
+        ----------
+        x : array_like of shape (n_var,)
+            Such as a row of a result's `X`.
+
+        Returns
+        -------
+        Plan
+            The sites that it builds, in order of bus number, and its assets.
+
+        Examples
+        --------
+        >>> EVCSProblem("ieee33", n_stations=1, charger_choices=[4, 8]).decode([0, 1, 0, 0]).chargers
+        array([8])
+        """
         if np.shape(x) != (self.n_var,):
             raise InputError(f"decode takes one vector of {self.n_var} variables; got shape {np.shape(x)}.")
-        buses = self.site_buses
+        buses, model = self.site_buses, self.model
         p = self.coding.decode(np.asarray(x, dtype=float)[None]).ordered(buses)
         p = p[:, : p.built.sum()]
-        schedule = (
+        return Plan(
+            buses[p.site[0]],
+            p.chargers[0],
+            p.bess_mwh[0],
+            p.bess_mw[0],
             None
             if p.schedule_mw is None
-            else self.model.batteries.repair(p.schedule_mw, p.bess_mwh, p.bess_mw)[0]
+            else model.batteries.repair(p.schedule_mw, p.bess_mwh, p.bess_mw)[0],
+            model.names_at(p.site[0]),
+            None if p.connection_kw is None else p.connection_kw[0],
+            model.assets.units(p.assets) if p.assets else (),
         )
-        names = self.model.names_at(p.site[0])
-        return Plan(buses[p.site[0]], p.chargers[0], p.bess_mwh[0], p.bess_mw[0], schedule, names)
 
     def assess(self, plan: Plan) -> Assessment:
-        """All that the model knows of one plan, which may have any number of stations.
+        """All that the model knows of one plan.
 
-        Existing sites that the plan leaves out are added as they stand.
+        Parameters
+        ----------
+        plan : Plan
+            It may have any number of stations. Existing sites that it leaves out are added as they stand.
+
+        Returns
+        -------
+        Assessment
+            Of a batch of one, with the limits that apply to this plan.
+
+        Examples
+        --------
+        >>> found = EVCSProblem("ieee33", n_vehicles=2000).assess(Plan([6], [2], [0], [0]))
+        >>> [limit.name for limit in found.limits if not limit.holds[0]]
+        ['capacity', 'user_time']
         """
         plans = Plans(
             self._sites(plan.bus)[None],
-            np.array(plan.chargers, dtype=np.int64)[None],
-            np.array(plan.bess_mwh, dtype=float)[None],
-            np.array(plan.bess_mw, dtype=float)[None],
+            plan.chargers[None],
+            plan.bess_mwh[None],
+            plan.bess_mw[None],
             None if plan.schedule_mw is None else plan.schedule_mw[None],
+            None if plan.connection_kw is None else plan.connection_kw[None],
+            self.model.assets.place(plan.assets) if plan.assets else None,
         )
+        plans.check(self.coding.n_sites, len(self.model.typical.names))
         self._check_sizes(plans)
         found = self.model.assess(self._with_existing(plans))
-        return replace(found, limits=[limit for limit in found.limits if not np.isnan(limit.value[0])])
+        applying = [limit for limit in found.limits if not (np.isnan(limit.value[0]) and limit.holds[0])]
+        return replace(found, limits=[self._with_hint(limit, found.plans) for limit in applying])
+
+    def _with_hint(self, limit: Limit, plans: Plans) -> Limit:
+        """Where connections keep drivers too long: the least size to which the small ones must grow."""
+        if limit.name != "user_time" or limit.holds[0] or plans.connection_kw is None:
+            return limit
+        model, given_kw = self.model, plans.connection_kw
+
+        def suffices(least_kw: int) -> bool:
+            service = model.queues.serve(plans.site, plans.chargers, np.maximum(given_kw, least_kw))
+            return bool(
+                service.user_time_min(self.settings.speed_kmh, len(model.arrivals.time_h)) <= limit.bound
+            )
+
+        sizes_kw = range(10, int(plans.chargers.max() * self.settings.charger_kw) + 11, 10)
+        if (first := bisect_left(sizes_kw, True, key=suffices)) == len(sizes_kw):
+            return limit
+        return replace(limit, hint=f"Connections of at least {sizes_kw[first]:,} kW would keep that")
 
     def _check_sizes(self, plans: Plans) -> None:
         sizes, standing = self.model.sizes, self.model.standing(plans.site)
@@ -198,13 +291,18 @@ class EVCSProblem(Problem):
         if (existing := self.model.case.existing) is None:
             return plans
         rest = self.model.standing(np.setdiff1d(existing.site, plans.site)[None])
-        schedule = plans.schedule_mw
+        schedule, connection = plans.schedule_mw, plans.connection_kw
+        more = [(0, 0), (0, rest.site.size)]
         return Plans(
             np.hstack([plans.site, rest.site]),
             np.hstack([plans.chargers, rest.chargers]),
             np.hstack([plans.bess_mwh, rest.bess_mwh]),
             np.hstack([plans.bess_mw, rest.bess_mw]),
-            None if schedule is None else np.pad(schedule, [(0, 0), (0, rest.site.size), (0, 0), (0, 0)]),
+            None if schedule is None else np.pad(schedule, [*more, (0, 0), (0, 0)]),
+            None
+            if connection is None
+            else np.pad(connection, more, constant_values=self.settings.connection_kw or np.inf),
+            plans.assets,
         )
 
     def _sites(self, buses: Ints) -> Ints:
@@ -219,11 +317,11 @@ class EVCSProblem(Problem):
         return site_of_bus[positions]
 
     def _evaluate(self, x: Floats, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        if not np.isfinite(x).all():
-            raise ValueError("A variable is not a finite number.")
-        size = len(x) * self.coding.n_stations * len(self.model.typical.names)
-        n_parts = min(len(x), max(self.n_threads, size // _STATION_DAYS_AT_ONCE))
-        if n_parts == 1:
+        plan_days = len(x) * len(self.model.typical.names)
+        n_parts = max(self.n_threads, plan_days * self.coding.n_stations // _STATION_DAYS_AT_ONCE)
+        if self.model.detail > Detail.SUMMARY:
+            n_parts = max(n_parts, plan_days * len(self.feeder.bus_ids) // _BUS_DAYS_AT_ONCE)
+        if (n_parts := min(len(x), n_parts)) <= 1:
             results = self._objectives_and_limits(x)
         else:
             parts = np.array_split(x, n_parts)
@@ -231,11 +329,8 @@ class EVCSProblem(Problem):
         out["F"], out["G"] = results[:, : self.n_obj], results[:, self.n_obj :]
 
     def _objectives_and_limits(self, X: Floats) -> Floats:
-        names = self.settings.objectives
-        found = self.model.assess(self.coding.decode(X), screen=True, with_npv="npv" in names)
-        objectives = [
-            -found.objectives[name] if name in MAXIMISED else found.objectives[name] for name in names
-        ]
+        found = self.model.assess(self.coding.decode(X), screen=True, with_npv=False)
+        objectives = [-found.value(o.name) if o.maximise else found.value(o.name) for o in self.objectives]
         return np.array(objectives + [limit.g for limit in found.limits]).T.copy()
 
     # The exact or best-known front of an instance of the suite, and its plans.

@@ -8,7 +8,10 @@ from scipy.special import bdtr
 from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.case import Case
-from moteo_bench.problems.evcs.grid.days import DayGrid
+from moteo_bench.problems.evcs.grid._asset_set import AssetSet
+from moteo_bench.problems.evcs.grid._objectives import Allowance
+from moteo_bench.problems.evcs.grid._state import Added, GridState
+from moteo_bench.problems.evcs.grid.days import DayGrid, DaySummary
 from moteo_bench.problems.evcs.plan import Plans
 from moteo_bench.problems.evcs.traffic.queues import Queues, Service
 from moteo_bench.problems.evcs.traffic.vehicles import Fleet
@@ -29,9 +32,12 @@ class SampledDays:
 
         A battery keeps the schedule of the day's typical day: it does not know the day in advance.
         """
-        service = self.queues.serve(plans.site, plans.chargers)
+        service = self.queues.serve(plans.site, plans.chargers, plans.connection_kw)
         ev_mw = service.load_mw.reshape(*plans.site.shape, len(self.typical_day), 24)
-        return ev_mw + schedule_mw[:, :, self.typical_day], service
+        station_mw = ev_mw + schedule_mw[:, :, self.typical_day]
+        if plans.connection_kw is not None:
+            station_mw = np.minimum(station_mw, plans.connection_kw[..., None, None] / 1e3)
+        return station_mw, service
 
 
 def sample_days(case: Case, fleet: Fleet, n: int, rng: np.random.Generator) -> SampledDays:
@@ -56,23 +62,40 @@ def allowed_days(risk: float, n_days: int) -> int:
 
 
 class RiskLimit:
-    """The chance constraint on voltage, from a full AC power flow of every hour of the sampled days."""
+    """The chance constraint on voltage, from a full AC power flow of every hour of the sampled days.
 
-    def __init__(self, case: Case, fleet: Fleet, risk: float, rng: np.random.Generator) -> None:
-        self.settings, self.bus_of_site = fleet.settings, case.sites.bus
+    With an `allowance`, a day that breaks a limit with nothing built may get `margin_pu` worse.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        fleet: Fleet,
+        risk: float,
+        rng: np.random.Generator,
+        assets: AssetSet | None = None,
+        allowance: Allowance | None = None,
+    ) -> None:
+        self.settings, self.bus_of_site, self.assets = fleet.settings, case.sites.bus, assets
         self.allowed = allowed_days(risk, self.settings.n_risk_days)
         self.sample = sample_days(case, fleet, self.settings.n_risk_days, rng)
-        self.grid = DayGrid(case.feeder, *case.demand(self.sample.days))
+        self.grid = DayGrid(case.feeder, *case.demand(self.sample.days), allowance)
+        self._excused_pu = np.zeros((2, 1, 1))
+        if allowance:
+            today_pu = self._margins_pu(GridState.with_nothing_built(self.grid).days)
+            self._excused_pu = np.where(today_pu < 0, self.settings.margin_pu - today_pu, 0.0)
+
+    def _margins_pu(self, days: DaySummary) -> Floats:
+        return np.array([days.min_vm_pu - self.settings.min_vm_pu, self.settings.max_vm_pu - days.max_vm_pu])
 
     def margin_pu(self, plans: Plans, schedule_mw: Floats) -> Floats:
         """How far inside its limits the voltage stays once the `allowed` worst days are set aside."""
-        margins = np.empty(len(plans.site))
+        margins, days = np.empty(len(plans.site)), self.sample.days
         for first in range(0, len(margins), _PLANS_AT_ONCE):
-            rows = slice(first, first + _PLANS_AT_ONCE)
-            station_mw, _ = self.sample.station_mw(plans[rows], schedule_mw[rows])
-            days = self.grid.summarise(self.bus_of_site[plans.site[rows]], station_mw)
-            daily = np.minimum(
-                days.min_vm_pu - self.settings.min_vm_pu, self.settings.max_vm_pu - days.max_vm_pu
-            )
+            some = plans[rows := slice(first, first + _PLANS_AT_ONCE)]
+            added = Added(self.bus_of_site[some.site], self.sample.station_mw(some, schedule_mw[rows])[0])
+            if self.assets and some.assets:
+                added = added.joined(self.assets.added(some.assets, self.grid, days.pv_pu, days.wind_pu))
+            daily = (self._margins_pu(self.grid.summarise(*added)) + self._excused_pu).min(axis=0)
             margins[rows] = np.partition(daily, self.allowed, axis=1)[:, self.allowed]
         return margins

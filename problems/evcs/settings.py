@@ -1,27 +1,24 @@
 """Every config key of the station model, with its default, unit, range and source."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from moteo_bench.problems.errors import InputError, unknown
-from moteo_bench.problems.evcs.money.prices import PriceList, list_prices
+from moteo_bench.problems.errors import InputError
+from moteo_bench.problems.evcs._objectives import ALWAYS_REPORTED, BUILT_IN
+from moteo_bench.problems.evcs.grid._criteria import Objective, listed, read_objectives
+from moteo_bench.problems.evcs.inputs.builtin import FEEDERS
+from moteo_bench.problems.evcs.money.prices import CNY_KEYS, PriceList, list_prices
 from moteo_bench.problems.evcs.money.settings import MoneySettings
 from moteo_bench.problems.evcs.network_settings import NetworkSettings
 from moteo_bench.problems.evcs.operation_settings import OperationSettings
 from moteo_bench.problems.evcs.weather.settings import WeatherSettings
-from moteo_bench.problems.parameters import Range, number
+from moteo_bench.problems.parameters import Range, number, setting
 
-OBJECTIVES = {  # name: (column, axis label)
-    "cost": ("cost_cny", "Cost (CNY a year)"),
-    "loss": ("loss_mwh", "Loss (MWh a day)"),
-    "voltage_fluctuation": ("voltage_fluctuation_pu", "Voltage fluctuation (p.u.)"),
-    "user_time": ("user_time_min", "User time (minutes a charge)"),
-    "npv": ("npv", "Net present value (CNY)"),
-}
-MAXIMISED = frozenset({"npv"})  # pymoo minimises, so F holds their negatives
+OBJECTIVES = {name: (BUILT_IN[name].column, BUILT_IN[name].title) for name in ALWAYS_REPORTED}
+MAXIMISED = frozenset(name for name, each in BUILT_IN.items() if each.maximise)
 MAX_STATIONS = 100
 MAX_CHARGERS = 1_000
 _WHOLE, _AMOUNT = Range("", whole=True), Range("")
@@ -32,25 +29,60 @@ class Settings(NetworkSettings, WeatherSettings, OperationSettings, MoneySetting
     """A size that is None is derived from the feeder and the roads."""
 
     # Inputs. Each but the feeder is optional.
-    charging_log: str | Path | None = None
-    load_shape: str | Path | None = None
-    units: str | Path | None = None
-    existing: str | Path | None = None
-    note: str | None = None  # a sentence that every report of this problem shows
+    charging_log: str | Path | None = setting(
+        None, "Table of recorded charges, in place of the paper's fleet"
+    )
+    load_shape: str | Path | None = setting(None, "Table of the feeder's load by hour, or a series of it")
+    units: str | Path | None = setting(None, "Table of wind and PV units to add to the feeder")
+    existing: str | Path | None = setting(None, "Table of the stations and batteries that stand already")
+    note: str | None = setting(None, "A sentence that every report of this problem shows")
+    instance: int | None = number(
+        None,
+        "Draws a relative of this case: other demand, land prices, wind and PV sites, and mirrored variables",
+        high=2**53,
+        whole=True,
+    )
 
-    objectives: Sequence[str] = ("cost", "loss", "voltage_fluctuation")
-    dispatch: str = "auto"  # or "price", or "free": each hourly battery power is a variable
+    objectives: Sequence[Any] = setting(
+        ("cost", "loss", "voltage_fluctuation"),
+        f"What to optimise: your own `Objective`s, or any of {', '.join(f'`{name}`' for name in BUILT_IN)}",
+    )
+    constraints: Sequence[Any] | None = setting(None, "Your own `Constraint`s, beside the built-in limits")
+    assets: Mapping[str, Any] | None = setting(
+        None, "Other devices to place, by name: your own `Asset`, or the keys of a built-in kind"
+    )
+    coverage_km: float | None = number(
+        None,
+        "Drive within which `coverage` counts demand; the service radius if not set",
+        "km",
+        positive=True,
+    )
+    dispatch: str = setting(
+        "auto",
+        "How batteries run: level the feeder's load, follow the tariff, or make each hourly power a variable",
+        choices=("auto", "price", "free"),
+    )
     seed: int = number(0, "Seed of the vehicles and the weather, apart from the optimiser's", whole=True)
 
-    wind_buses: Sequence[int] = ()
-    pv_buses: Sequence[int] = ()
+    wind_buses: Sequence[int] = setting((), "Buses that get a wind unit")
+    pv_buses: Sequence[int] = setting((), "Buses that get a PV unit")
     wind_mw: float = number(0.45, "Rating of the wind unit at each of `wind_buses`", "MW", "paper")
     pv_mw: float = number(1.5, "Rating of the PV unit at each of `pv_buses`", "MW", "paper")
 
-    extra_roads: Sequence[Sequence[int]] = ()  # pairs of buses, beside the feeder's own lines
+    extra_roads: Sequence[Sequence[int]] = setting(
+        (), "Pairs of buses that a road joins, beside the feeder's own lines"
+    )
     road_km: float = number(1.0, "Road beside a line of unknown length", "km", positive=True)
 
-    n_stations: int | None = number(None, "Stations", "", "paper", low=1, high=MAX_STATIONS, whole=True)
+    n_stations: int | None = number(
+        None,
+        "Stations; if not set, the search chooses the count",
+        "",
+        "paper",
+        low=1,
+        high=MAX_STATIONS,
+        whole=True,
+    )
     min_stations: int | None = number(None, "Fewest stations", low=1, high=MAX_STATIONS, whole=True)
     max_stations: int | None = number(
         None, "Most sites, with batteries that stand alone", low=1, high=MAX_STATIONS, whole=True
@@ -66,24 +98,34 @@ class Settings(NetworkSettings, WeatherSettings, OperationSettings, MoneySetting
     max_bess_mw: float | None = number(None, "Largest battery power", "MW", "paper")
     bess_step_mwh: float | None = number(None, "Step of battery sizes", "MWh")
     bess_step_mw: float | None = number(None, "Step of battery powers", "MW")
-    charger_choices: Sequence[int] | None = None  # in place of the range of chargers
-    bess_choices: Sequence[Sequence[float]] | None = None  # [MWh, MW] pairs, in place of their ranges
+    charger_choices: Sequence[int] | None = setting(None, "Counts of chargers, in place of their range")
+    bess_choices: Sequence[Sequence[float]] | None = setting(
+        None, "Batteries as [MWh, MW] pairs, in place of their ranges"
+    )
+    connection_choices_kw: Sequence[float] | None = setting(
+        None, "Connections from which the search picks one for each site, in place of `connection_kw`", "kW"
+    )
 
     n_vehicles: int | None = number(None, "Vehicles", "", "paper", low=1, high=500_000, whole=True)
     n_days: int = number(100, "Monte Carlo days", "days", "paper", low=1, high=10_000, whole=True)
-    charges_per_day: float | None = number(None, "Mean charges a day, with `charging_log`", positive=True)
+    charges_per_day: float | None = number(
+        None, "Mean charges a day at these stations, in place of `n_vehicles`", positive=True
+    )
+    public_share: float = number(
+        1.0, "Share of the vehicles' charges that these stations get", positive=True, high=1, later=True
+    )
     distance_mu: float = number(3.3, "Mean of the logarithm of daily distance", "ln km", "paper", high=10)
-    distance_sigma: float = number(0.88, "Its standard deviation", "ln km", "paper", high=3)
+    distance_sigma: float = number(0.88, "Standard deviation of that logarithm", "ln km", "paper", high=3)
     consumption_kwh_km: float = number(0.2, "Energy used in driving", "kWh/km", "paper", positive=True)
     vehicle_kwh: float = number(80.0, "A vehicle's battery", "kWh", "paper", positive=True, high=2_000)
     arrival_soc_mean: float = number(0.3, "Mean state of charge on arrival", "", "paper", high=1)
-    arrival_soc_sigma: float = number(0.15, "Its standard deviation", "", "paper", high=1)
+    arrival_soc_sigma: float = number(0.15, "Standard deviation of the state on arrival", "", "paper", high=1)
     vehicle_soc_min: float = number(0.1, "Lowest state of charge on arrival", "", "paper", high=1)
     vehicle_soc_max: float = number(0.9, "State of charge on leaving", "", "paper", high=1)
     morning_h: float = number(8.0, "Morning peak of arrivals", "h", "paper", high=24)
-    morning_sigma_h: float = number(3.0, "Its standard deviation", "h", "paper", high=24)
+    morning_sigma_h: float = number(3.0, "Standard deviation of the morning peak", "h", "paper", high=24)
     evening_h: float = number(18.0, "Evening peak of arrivals", "h", "paper", high=24)
-    evening_sigma_h: float = number(2.25, "Its standard deviation", "h", "paper", high=24)
+    evening_sigma_h: float = number(2.25, "Standard deviation of the evening peak", "h", "paper", high=24)
     speed_kmh: float = number(35.0, "Driving speed", "km/h", "paper", positive=True)
 
     bess_soc_min: float = number(0.2, "A battery's lowest state of charge", "", "paper", high=1)
@@ -118,13 +160,25 @@ class Settings(NetworkSettings, WeatherSettings, OperationSettings, MoneySetting
     min_vm_pu: float = number(0.9, "Lowest allowed voltage", "p.u.", "paper", high=1.5)
     max_vm_pu: float = number(1.1, "Highest allowed voltage", "p.u.", "paper", high=2)
     max_loading: float = number(1.0, "Highest allowed current over a branch's rating", positive=True)
+    existing_violations: str = setting(
+        "tolerate",
+        "Whether a limit that your feeder breaks already may get worse by a margin, or must be met",
+        choices=("tolerate", "mend"),
+        later=True,
+    )
+    margin_pu: float = number(
+        0.005, "How much worse an existing voltage violation may get", "p.u.", high=1, later=True
+    )
+    margin_loading: float = number(
+        0.02, "How much worse an existing overload may get, as a share of the rating", high=10, later=True
+    )
     max_user_time_min: float | None = number(None, "Limit on mean user time", "minutes", positive=True)
     risk: float | None = number(
         None, "Limit on the chance of a voltage violation in a day", positive=True, high=0.5
     )
     n_risk_days: int = number(500, "Sampled days behind `risk`", "days", low=10, high=10_000, whole=True)
     n_test_days: int = number(
-        1_000, "Unseen days on which a plan is tested", "days", low=1, high=10_000, whole=True
+        1_000, "Out-of-sample days on which a plan is tested", "days", low=1, high=10_000, whole=True
     )
 
     def __post_init__(self) -> None:
@@ -134,8 +188,6 @@ class Settings(NetworkSettings, WeatherSettings, OperationSettings, MoneySetting
         for key in ("roads", "sites", "charging_log", "load_shape", "units", "existing", "tariff"):
             if not isinstance(getattr(self, key), str | Path | None):
                 raise InputError(f"{key} must be a file's path; got {getattr(self, key)!r}.")
-        if self.dispatch not in ("auto", "price", "free"):
-            raise unknown("dispatch", self.dispatch, ["auto", "price", "free"])
         self._check_lists()
         self.check_money()
         self.check_operation()
@@ -158,14 +210,61 @@ class Settings(NetworkSettings, WeatherSettings, OperationSettings, MoneySetting
                 raise InputError(f"min_{things} ({fewest}) is above max_{things} ({most}).")
         if self.bess_choices and (self.bess_step_mwh or self.bess_step_mw):
             raise InputError("bess_choices lists the sizes already. Remove bess_step_mwh and bess_step_mw.")
-        if self.charges_per_day and not self.charging_log:
-            raise InputError("charges_per_day goes with charging_log. Without a log, set n_vehicles.")
+        if self.charges_per_day and self.public_share < 1:
+            raise InputError(
+                "charges_per_day counts the charges at these stations already. Remove public_share."
+            )
+        if self.connection_kw and self.connection_choices_kw:
+            raise InputError("connection_choices_kw lists the connections already. Remove connection_kw.")
         if self.roads and self.extra_roads:
-            raise InputError("extra_roads adds to the stand-in roads. With a roads file, set extra_roads=[].")
+            raise InputError(
+                "extra_roads adds to the synthetic roads. With a roads file, set extra_roads=[]."
+            )
+
+    @staticmethod
+    def spell_out(given: dict[str, Any]) -> dict[str, Any]:
+        """The keys that a user gave, with what would be lost once the defaults are filled in.
+
+        A price in a `cny` key counts as set only if it is not at its default. So beside other starting prices
+        it is also given under its twin. All of these keys together are a config with its defaults filled in.
+        """
+        if set(CNY_KEYS.values()) <= given.keys() or not (given.get("prices") or given.get("exchange_rate")):
+            return given
+        twins = {key: given[old] for key, old in CNY_KEYS.items() if given.get(old) == getattr(Settings, old)}
+        for key, value in twins.items():
+            if given.get(key) not in (None, value):
+                raise InputError(f"{key} and {CNY_KEYS[key]} are the same price. Keep one.")
+        return given | twins
 
     @property
     def count_is_free(self) -> bool:
         return self.n_stations is None or self.min_stations is not None or self.max_stations is not None
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether the feeder is a shipped one, as in the paper's cases and the suite."""
+        return isinstance(self.feeder, str) and self.feeder in FEEDERS
+
+    @property
+    def demand_is_derived(self) -> bool:
+        """Whether the amount of charging is our guess from the feeder's load."""
+        return not (self.n_vehicles or self.charges_per_day)
+
+    @property
+    def tolerates_violations(self) -> bool:
+        return self.existing_violations == "tolerate" and not self.is_built_in
+
+    @cached_property
+    def searched(self) -> tuple[Objective, ...]:
+        """`objectives` as objects, in the case's currency."""
+        found = read_objectives(self.objectives, BUILT_IN)
+        return tuple(each.in_currency(self.price_list.currency) for each in found)
+
+    @cached_property
+    def known_objectives(self) -> dict[str, Objective]:
+        """The built-in ones and the user's, by name."""
+        built_in = {name: each.in_currency(self.price_list.currency) for name, each in BUILT_IN.items()}
+        return built_in | {each.name: each for each in self.searched}
 
     @cached_property
     def price_list(self) -> PriceList:
@@ -173,28 +272,20 @@ class Settings(NetworkSettings, WeatherSettings, OperationSettings, MoneySetting
 
     def label(self, objective: str) -> str:
         """An objective's name and unit, for an axis or a column of its true values."""
-        return OBJECTIVES[objective][1].replace("CNY", self.price_list.currency)
+        return self.known_objectives[objective].title
 
     def _check_lists(self) -> None:
-        for name in _listed("objectives", self.objectives, "[cost,loss]"):
-            if not isinstance(name, str) or name not in OBJECTIVES:
-                raise unknown("objective", name, OBJECTIVES)
-        if not 0 < len(self.objectives) == len(set(self.objectives)):
-            raise InputError(f"objectives must name one or more of {', '.join(OBJECTIVES)}, each once.")
+        read_objectives(self.objectives, BUILT_IN)
         for key in ("wind_buses", "pv_buses"):
-            for bus in _listed(key, getattr(self, key), "[21,24]"):
+            for bus in listed(key, getattr(self, key), "[21,24]"):
                 _WHOLE.check(f"Each of {key}", bus)
-        for chargers in _listed("charger_choices", self.charger_choices or (), "[4,6,8]"):
+        for chargers in listed("charger_choices", self.charger_choices or (), "[4,6,8]"):
             Range("", low=1, high=MAX_CHARGERS, whole=True).check("Each of charger_choices", chargers)
+        for kw in listed("connection_choices_kw", self.connection_choices_kw or (), "[240,480,960]"):
+            Range("", "kW", low=1).check("Each of connection_choices_kw", kw)
         for key, kind in (("extra_roads", _WHOLE), ("bess_choices", _AMOUNT)):
-            for pair in _listed(key, getattr(self, key) or (), "[[1,2],[3,4]]"):
-                if len(_listed(key, pair, "[[1,2],[3,4]]")) != 2:
+            for pair in listed(key, getattr(self, key) or (), "[[1,2],[3,4]]"):
+                if len(listed(key, pair, "[[1,2],[3,4]]")) != 2:
                     raise InputError(f"Each of {key} must be a pair; got {pair!r}.")
                 for value in pair:
                     kind.check(f"Each value in {key}", value)
-
-
-def _listed(key: str, value: Any, example: str) -> Sequence[Any]:
-    if isinstance(value, str) or not isinstance(value, Sequence):
-        raise InputError(f"{key} must be a list, such as {example}; got {value!r}.")
-    return value

@@ -18,7 +18,7 @@ from moteo_bench.problems.evcs.settings import MAX_STATIONS, Settings
 from moteo_bench.problems.evcs.traffic.vehicles import Fleet
 
 _VEHICLES_PER_MW = 2_000 / 3.715  # the paper's, on the IEEE-33 feeder
-_HEADROOM_USED = 0.8
+_HOSTING_CAPACITY_USED = 0.8
 _BESS_HOURS = 4 / 1.2  # the paper's largest battery
 _USUAL_MOST, _ROOM_TO_GROW = 8, 4  # stations
 _MOST_STEPS = 80  # up to the largest battery
@@ -218,11 +218,13 @@ class _Reference:
         return np.asarray(self.load_mw(n_vehicles).max(axis=1) * 1e3 / self.settings.charger_kw)
 
     def n_vehicles(self) -> int:
-        """The paper's vehicles per MW of load, or fewer if the feeder has no room for them."""
+        """The paper's vehicles per MW of load, or fewer if the feeder cannot host them."""
         s = self.settings
+        if s.charges_per_day and not self.case.log:
+            return max(1, round(s.charges_per_day / Fleet(s, 1, self.case.origin_share).charge_chance))
         most = min(_VEHICLES_PER_MW * np.maximum(self.case.feeder.load_p_mw, 0).sum(), 500_000)
         counts = np.maximum(most * np.geomspace(1, 0.01, 40), 1)
-        load_mw = np.array([self.load_mw(round(count)) / _HEADROOM_USED for count in counts])
+        load_mw = np.array([self.load_mw(round(count)) / _HOSTING_CAPACITY_USED for count in counts])
         n_days = len(self.case.climate.typical.names)
         days = self.grid.summarise(
             np.tile(self.case.sites.bus[self.sites], (len(counts), 1)),

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from moteo_bench.problems.arrays import Floats, Ints
+from moteo_bench.problems.evcs.grid._state import Added
 from moteo_bench.problems.evcs.grid.cheapest_day import (
     BUSY,
     EV,
@@ -51,20 +52,27 @@ class PriceDispatch:
     terms: Terms
     tariff_of_day: Ints
 
-    def run(self, sites: PricedSites) -> tuple[Floats, DaySummary]:
+    def run(
+        self, sites: PricedSites, others: Added | None = None, reserve_pu: Floats | None = None
+    ) -> tuple[Floats, DaySummary]:
         """The schedules, and their AC power flow.
 
         `room` is linear. On a day that it allows and the power flow does not, its bounds are drawn in by
-        the difference, and the plan is dispatched again.
+        the difference, and the plan is dispatched again. So it also comes to know of `others`, the demand of
+        the plans' assets. Each plan's voltages keep `reserve_pu` away from their limits, if they can.
         """
         n_plans, n_days = len(sites.site), len(self.tariff_of_day)
-        margin = np.tile(_FIRST_MARGIN, (n_plans, n_days, 1))
+        reserve = np.zeros((n_plans, 1, 3))
+        if reserve_pu is not None:
+            reserve[..., :LOADING] = reserve_pu[:, None, None]
+        margin = np.tile(_FIRST_MARGIN, (n_plans, n_days, 1)) + reserve
         rows = np.arange(n_plans)
-        schedule_mw, expected, days = self._once(sites.of_plans(rows), margin)
+        schedule_mw, expected, days = self._once(sites, others, rows, margin)
         some = days
         for attempt in range(_MAX_CORRECTIONS):
             low, high, loading = self.limits
             excess = np.dstack([low - some.min_vm_pu, some.max_vm_pu - high, some.loading - loading])
+            excess += reserve[rows]
             is_missed = (excess > 0) & (expected <= _TINY)
             again = is_missed.any(axis=(1, 2)) & (sites.usable_mwh[rows] * sites.mw[rows]).any(axis=1)
             if not again.any():
@@ -72,13 +80,16 @@ class PriceDispatch:
             error = np.minimum(excess * 1.5**attempt - expected + _FIRST_MARGIN, _LARGEST_CORRECTION)
             margin[rows] += error * is_missed
             rows = rows[again]
-            schedule_mw[rows], expected, some = self._once(sites.of_plans(rows), margin[rows])
+            schedule_mw[rows], expected, some = self._once(sites, others, rows, margin)
             for whole, part in zip(days, some, strict=True):
                 whole[rows] = part
         return schedule_mw, days
 
-    def _once(self, sites: PricedSites, margin: Floats) -> tuple[Floats, Floats, DaySummary]:
+    def _once(
+        self, sites: PricedSites, others: Added | None, rows: Ints, margin: Floats
+    ) -> tuple[Floats, Floats, DaySummary]:
         """Also returns how far `room` expects each limit, less its margin, to be passed on each day."""
+        sites, margin = sites.of_plans(rows), margin[rows]
         (n_plans, n_stations), n_rows = sites.site.shape, self.room.effect.shape[1]
         schedule_mw, expected = (
             np.zeros((n_plans, n_stations, len(self.tariff_of_day), 24)),
@@ -96,8 +107,10 @@ class PriceDispatch:
         _dispatch(
             self.room, self.terms, self.tariff_of_day, sites, order, margin, work, schedule_mw, expected
         )
-        days = self.grid.summarise(self.bus_of_site[sites.site], schedule_mw, daily_mw=sites.ev_mw)
-        return schedule_mw, expected, days
+        added = Added(self.bus_of_site[sites.site], schedule_mw, sites.ev_mw).joined(
+            others and others.of(rows)
+        )
+        return schedule_mw, expected, self.grid.summarise(*added)
 
 
 class _Work(NamedTuple):

@@ -30,26 +30,29 @@ def room_of(
     q_mvar: Floats,
     bus: Ints,
     resistance: Floats,
-    limits: tuple[float, float, float],
+    limits: tuple[float | Floats, float | Floats, float | Floats],
 ) -> Room:
     """Round the AC power flow of the demand with no stations, of shape (days, 24, buses).
 
-    `bus` and `resistance` are the sites'. `limits` are the least and most voltage, and the most loading.
+    `bus` and `resistance` are the sites'. `limits` are the least and most voltage, and the most loading,
+    for all or for each bus and branch.
     """
     min_vm_pu, max_vm_pu, max_loading = limits
     p, q = (power.reshape(-1, power.shape[2]) for power in (p_mw, q_mvar))
-    vm_pu = np.nan_to_num(feeder.power_flow(p, q).vm_pu, nan=min_vm_pu)
+    vm_pu = feeder.power_flow(p, q).vm_pu
+    vm_pu = np.where(np.isnan(vm_pu), min_vm_pu, vm_pu)
     spread = np.bincount(bus, minlength=p.shape[1]) / len(bus)
     linear_pu = np.maximum(resistance.mean(axis=0), 1e-12)
 
-    def to_reach(limit_pu: float, way: float) -> Floats:
+    def to_reach(limit_pu: float | Floats, way: float) -> Floats:
         """A voltage falls faster than in proportion. So probe it near the limit, with load at all sites."""
         gap_pu = vm_pu - limit_pu
         added_mw = way * ((way * gap_pu).clip(1e-3, _MOST_PROBE_PU) / linear_pu).min(axis=1, keepdims=True)
         drop_pu = vm_pu - feeder.power_flow(p + added_mw * spread, q).vm_pu
         return np.asarray(gap_pu / np.nan_to_num(drop_pu / (added_mw * linear_pu), nan=2.0).clip(0.01, 10))
 
-    effect, base = _loadings(feeder, p + 1j * q, vm_pu, bus)
+    rated, effect, base = _loadings(feeder, p + 1j * q, vm_pu, bus)
+    max_loading = np.broadcast_to(max_loading, feeder.network.z.shape)[rated]
     active = np.sqrt(np.maximum(max_loading**2 - base.imag**2, 0))
     low = np.hstack([to_reach(max_vm_pu, -1), -active - base.real])
     high = np.hstack([to_reach(min_vm_pu, 1), active - base.real])
@@ -57,8 +60,8 @@ def room_of(
     return Room(np.ascontiguousarray(np.hstack([resistance, effect])), low, high, p.shape[1])
 
 
-def _loadings(feeder: Feeder, demand: Complexes, vm_pu: Floats, bus: Ints) -> tuple[Floats, Complexes]:
-    """Current over rating in each rated branch: for one MW at each site, and for each hour's demand."""
+def _loadings(feeder: Feeder, demand: Complexes, vm_pu: Floats, bus: Ints) -> tuple[Ints, Floats, Complexes]:
+    """The rated branches, and their current over rating: for one MW at each site, and in each hour."""
     network = feeder.network
     rating = np.minimum(network.max_i_from, network.max_i_to)
     rated = np.flatnonzero(np.isfinite(rating))
@@ -72,4 +75,4 @@ def _loadings(feeder: Feeder, demand: Complexes, vm_pu: Floats, bus: Ints) -> tu
     z = np.where(network.z == 0, 1e-12, network.z)
     shares = ((drop[network.to_node[rated]] - drop[network.from_node[rated]]) / (z * rating)[rated, None]).T
     effect = shares[: len(bus)].real
-    return np.where(np.abs(effect) * rating[rated] > 1e-6, effect, 0.0), shares[len(bus) :]
+    return rated, np.where(np.abs(effect) * rating[rated] > 1e-6, effect, 0.0), shares[len(bus) :]

@@ -11,7 +11,6 @@ from moteo_bench.problems.evcs.case import Case
 from moteo_bench.problems.evcs.cost import land_prices
 from moteo_bench.problems.evcs.grid.feeder import Feeder
 from moteo_bench.problems.evcs.grid.storage import shared_resistance
-from moteo_bench.problems.evcs.inputs.builtin import FEEDERS
 from moteo_bench.problems.evcs.inputs.demand.read import read_demand
 from moteo_bench.problems.evcs.inputs.feeders.read import feeder_files, load_feeder
 from moteo_bench.problems.evcs.inputs.own_days import with_chosen_shapes, with_own_days
@@ -131,7 +130,7 @@ def _feeder(s: Settings) -> Feeder:
 def _other_inputs(s: Settings) -> list[Path]:
     """Files that may stand beside the feeder's tables under a like name, such as generators.csv."""
     paths = (s.roads, s.sites, s.charging_log, s.load_shape, s.units, s.scenarios, *s.weather_paths)
-    paths += (s.existing, s.tariff, s.line_prices)
+    paths += (s.existing, s.tariff, s.line_prices, s.reinforced)
     return [Path(path) for path in paths if isinstance(path, str | Path)]
 
 
@@ -141,7 +140,7 @@ def _assumed_land_prices(demand: Floats, s: Settings) -> Floats:
     A built-in case has no rows to reorder. There the lower bus number takes the higher price.
     """
     prices = land_prices(demand, s)
-    if isinstance(s.feeder, str) and s.feeder in FEEDERS and not s.sites and not s.roads:
+    if s.is_built_in and not s.sites and not s.roads:
         return prices
     level = np.unique((demand / (demand.max() or 1.0)).round(9), return_inverse=True)[1]
     return np.asarray(np.bincount(level, prices) / np.bincount(level))[level]
@@ -154,7 +153,8 @@ def _along_a_tour(sites: Sites, spacing_km: Floats, distance_km: Floats) -> tupl
 
 def input_files(s: Settings) -> dict[str, list[Path]]:
     """Every file that `load_case` reads, by key."""
-    keys = ("sites", "charging_log", "load_shape", "units", "scenarios", "existing", "tariff", "line_prices")
+    keys = ["sites", "charging_log", "load_shape", "units", "scenarios", "existing", "tariff"]
+    keys += ["line_prices", "reinforced"]
     files = {key: [Path(getattr(s, key))] for key in keys if getattr(s, key)} | {
         "weather": list(s.weather_paths)
     }

@@ -18,12 +18,13 @@ _TOLERANCE = 1e-5
 
 
 def search_settings(settings: Settings) -> dict[str, Any]:
-    """All keys but those that say how a finished plan is run."""
-    afterwards = {entry.name for entry in fields(OperationSettings)}
+    """The keys that decide F and G, without the later ones that are at their defaults."""
+    afterwards = {entry.name for entry in fields(OperationSettings)} - {"connection_kw", "reinforced"}
+    values = {entry: getattr(settings, entry.name) for entry in fields(settings)}
     return {
-        entry.name: getattr(settings, entry.name)
-        for entry in fields(settings)
-        if entry.name not in afterwards
+        entry.name: value
+        for entry, value in values.items()
+        if entry.name not in afterwards and not (entry.metadata.get("later") and value == entry.default)
     }
 
 

@@ -9,10 +9,12 @@ import numpy as np
 
 from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.errors import InputError
-from moteo_bench.problems.evcs.inputs.tables.headers import BUS, MW, MWH, key
+from moteo_bench.problems.evcs.grid._assets import PlacedAsset
+from moteo_bench.problems.evcs.inputs.tables.headers import BUS, MVAR, MW, MWH, key
 from moteo_bench.problems.evcs.inputs.tables.quantities import (
     LikelyUnit,
     find_quantity,
+    free_columns,
     need_quantity,
     override,
     said,
@@ -54,7 +56,34 @@ def read_named_plan(path: str | Path, columns: Mapping[str, Any] | None = None) 
         bus = buses.integers(minimum=0)
         buses.check_unique(bus.tolist(), "A bus has at most one station: join the two rows.")
         chargers, bess_mwh, bess_mw = sizes
-        return Plan(bus, chargers, bess_mwh, bess_mw, name=read_names(table))
+        connection = find_quantity(table, "connection", ["connection_kw"])
+        connection_kw = None if connection is None else connection.numbers(blank=np.inf, minimum=1)
+        return Plan(bus, chargers, bess_mwh, bess_mw, name=read_names(table), connection_kw=connection_kw)
+
+
+def read_assets(path: str | Path, columns: Mapping[str, Any] | None = None) -> tuple[PlacedAsset, ...]:
+    """An assets.csv: `kind`, `bus` and `size`. Any other column of numbers is a variable of its assets."""
+    with reading(columns, keys=[PLAN_KEY]):
+        table = read_table(
+            path, ("kind", *BUS, "size"), max_rows=MAX_STATIONS, may_be_empty=True, key=PLAN_KEY
+        )
+        has_unit = "size" not in map(key, table.header)
+        kinds, buses, sizes = together(
+            lambda: need_quantity(table, "kind", ["kind", "type", "asset"]),
+            lambda: need_quantity(table, "bus", BUS),
+            lambda: need_quantity(table, "size", ["size"], MW | MVAR if has_unit else None, likely_unit="mw"),
+        )
+        free = {table.header[i].strip(): table.column(i) for i in free_columns(table)}
+        others = {
+            name: column.numbers(blank=np.nan)
+            for name, column in free.items()
+            if name and np.isfinite(column.numbers_or_nan()).any()
+        }
+        rows = zip(kinds.cells, buses.integers(minimum=0).tolist(), sizes.numbers().tolist(), strict=True)
+        return tuple(
+            PlacedAsset(*row, {name: float(v[i]) for name, v in others.items() if not np.isnan(v[i])})
+            for i, row in enumerate(rows)
+        )
 
 
 def station_table(path: str | Path, input_key: str) -> InputTable:
@@ -101,7 +130,10 @@ def _mega_or_kilo(unit: str) -> LikelyUnit:
 def read_schedule(path: str | Path, buses: Ints, scenarios: Sequence[str]) -> Floats:
     """A storage.csv as hourly battery powers of shape (stations, days, 24). It must give every one."""
     table = read_table(path, ("scenario", "hour", *BUS, "p"))
-    station, day, hour = table.require(*BUS), table.require("scenario"), table.require("hour")
+    station, day, hour = (
+        need_quantity(table, name, names)
+        for name, names in (("bus", BUS), ("scenario", ["scenario"]), ("hour", ["hour"]))
+    )
     names = [label(name) for name in scenarios]
     station.check(np.isin(station.integers(), buses), "is not a bus of the plan. Correct it.")
     day.check(np.isin(day.labels(), names), f"is not a typical day. Use {', '.join(names)}.")
@@ -110,7 +142,7 @@ def read_schedule(path: str | Path, buses: Ints, scenarios: Sequence[str]) -> Fl
     j = [names.index(name) for name in day.labels()]
     hour.check_unique(zip(i, j, hour.integers(), strict=True), "Give each hour of a battery's day once.")
     schedule = np.full((len(buses), len(names), 24), np.nan)
-    schedule[i, j, hour.integers()] = table.require("p", units=MW).numbers()
+    schedule[i, j, hour.integers()] = need_quantity(table, "p", ["p"], MW).numbers()
     if np.isnan(schedule).any():
         s, d, h = np.argwhere(np.isnan(schedule))[0]
         raise InputError(f"{table.source} has no row for bus {buses[s]}, {scenarios[d]}, hour {h}. Add it.")

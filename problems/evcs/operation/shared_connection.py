@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from moteo_bench.problems.arrays import Floats, Ints
+from moteo_bench.problems.evcs.traffic._connection import serve_sharing
 from moteo_bench.problems.evcs.traffic.vehicles import Arrivals
-from moteo_bench.problems.kernels import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,51 +19,22 @@ class Charging:
 
 
 def share_connection(
-    arrivals: Arrivals, station_of_origin: Ints, chargers: Ints, charger_kw: float, limit_kw: float
+    arrivals: Arrivals, station_of_origin: Ints, chargers: Ints, charger_kw: float, limit_kw: float | Floats
 ) -> Charging:
     """First come, first served. Vehicles that are plugged in get equal shares of the limit.
 
-    Energy that is still owed when the last day ends is left out of the load.
+    `limit_kw` is one for all stations, or one for each. Energy that is still owed when the last day ends
+    is left out of the load.
     """
     load_kwh = np.zeros((len(chargers), 24 * arrivals.n_days))
     on_h, off_h = arrivals.time_h.copy(), arrivals.time_h.copy()
     station = station_of_origin[arrivals.origin]
+    limits_kw = np.broadcast_to(limit_kw, chargers.shape)
     for i in np.flatnonzero(chargers):
         own = station == i
         time_h, energy_kwh = arrivals.time_h[own], arrivals.energy_kwh[own]
-        on_h[own], off_h[own] = _serve(
-            time_h, energy_kwh, int(chargers[i]), float(charger_kw), float(limit_kw), load_kwh[i]
+        on_h[own], off_h[own] = serve_sharing(
+            time_h, energy_kwh, int(chargers[i]), float(charger_kw), float(limits_kw[i]), load_kwh[i]
         )
     load_mw = load_kwh.reshape(len(chargers), arrivals.n_days, 24) / 1e3
     return Charging(load_mw, on_h - arrivals.time_h, off_h - on_h)
-
-
-@kernel()
-def _serve(
-    time_h: Floats, energy_kwh: Floats, chargers: int, charger_kw: float, limit_kw: float, load_kwh: Floats
-) -> tuple[Floats, Floats]:
-    """When each vehicle is plugged in and when it leaves. It steps from one such event to the next."""
-    n = len(time_h)
-    on_h, off_h = np.empty(n), np.empty(n)
-    owed_kwh, vehicle = np.empty(chargers), np.empty(chargers, np.int64)  # of the first `n_busy` chargers
-    now_h, n_busy, next_up = 0.0, 0, 0
-    while next_up < n or n_busy:
-        rate_kw = min(charger_kw, limit_kw / max(n_busy, 1))
-        first = np.argmin(owed_kwh[:n_busy]) if n_busy else 0
-        leaves_h = now_h + max(owed_kwh[first], 0.0) / rate_kw if n_busy else np.inf
-        comes_h = max(time_h[next_up], now_h) if next_up < n and n_busy < chargers else np.inf
-        then_h = min(leaves_h, comes_h)
-        for hour in range(int(now_h), min(int(then_h) + 1, len(load_kwh))):
-            load_kwh[hour] += n_busy * rate_kw * (min(then_h, hour + 1) - max(now_h, hour))
-        for charger in range(n_busy):
-            owed_kwh[charger] -= rate_kw * (then_h - now_h)
-        now_h = then_h
-        if leaves_h <= comes_h:
-            off_h[vehicle[first]] = now_h
-            n_busy -= 1
-            owed_kwh[first], vehicle[first] = owed_kwh[n_busy], vehicle[n_busy]
-        else:
-            on_h[next_up] = now_h
-            owed_kwh[n_busy], vehicle[n_busy] = energy_kwh[next_up], next_up
-            n_busy, next_up = n_busy + 1, next_up + 1
-    return on_h, off_h

@@ -7,6 +7,8 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from moteo_bench.problems.arrays import Bools, Complexes, Floats, Ints
+from moteo_bench.problems.errors import InputError
+from moteo_bench.problems.evcs.traffic._connection import serve_sharing
 from moteo_bench.problems.evcs.traffic.row_cache import RowCache
 from moteo_bench.problems.evcs.traffic.vehicles import Arrivals
 from moteo_bench.problems.kernels import kernel
@@ -20,10 +22,14 @@ class Service:
     """What the stations of each plan do. Totals are over all simulated days."""
 
     load_mw: Floats  # (plans, stations, hours)
-    wait_h: Floats  # (plans, stations)
+    wait_h: Floats  # (plans, stations), with the time by which a shared connection makes charges longer
     drive_km: Floats  # (plans,)
     station_of_origin: Ints  # (plans, origins)
     peak_mw: Floats | None = None  # (plans, stations): a month's highest hour, as the mean over months
+
+    def user_time_min(self, speed_kmh: float, n_charges: int) -> Floats:
+        """The mean time of a charge's drive and wait."""
+        return np.asarray(60 * (self.drive_km / speed_kmh + self.wait_h.sum(axis=1)) / max(n_charges, 1))
 
     @property
     def busy_day_mw(self) -> Floats:
@@ -38,8 +44,8 @@ class Queues:
     """Serves one set of arrivals with any plan.
 
     The days run on without a break, and the load is folded onto `period_h` hours: with 24 it is the
-    mean day. A queue depends only on its catchment and its charger count, so results are cached
-    under a 64-bit hash of that pair. The cache takes at most `CACHE_BYTES`.
+    mean day. A queue depends only on its catchment, chargers and connection, so results are cached
+    under a 64-bit hash of those. The cache takes at most `CACHE_BYTES`.
     A site with no chargers serves nobody. `with_peaks` adds each station's `peak_mw`.
     """
 
@@ -58,30 +64,82 @@ class Queues:
         self.count = np.bincount(arrivals.origin, minlength=distance_km.shape[1])
         self._by_origin = _sets_by_origin(arrivals.origin, len(self.count))
         self._hashes = np.random.default_rng(0).integers(2**64, size=len(self.count) + 1, dtype=np.uint64)
-        self._charger_mw, self.with_peaks = charger_kw / 1e3, with_peaks
+        self.charger_kw, self.with_peaks = charger_kw, with_peaks
         self._cache = RowCache(period_h + 1 + with_peaks, CACHE_BYTES)
 
-    def serve(self, site: Ints, chargers: Ints) -> Service:
-        """`site` and `chargers` have shape (plans, stations)."""
+    def serve(self, site: Ints, chargers: Ints, connection_kw: Floats | None = None) -> Service:
+        """All have shape (plans, stations). A station's chargers share its `connection_kw`."""
+        if site.ndim != 2 or site.shape != chargers.shape or chargers.dtype.kind not in "iu":
+            raise InputError("site and chargers must be whole numbers, both of shape (plans, stations).")
         station, drive_km, hashes = _catchments(self.distance_km, self.count, self._hashes, site, chargers)
+        if (limit_kw := self._binding_kw(chargers, connection_kw)) is not None:
+            hashes += limit_kw.view(np.uint64) * (self._hashes[0] | np.uint64(1))
         keys = hashes.ravel()
         rows, is_missing = self._cache.get(keys)
         if len(missing := is_missing.nonzero()[0]):
             missing_keys = keys[missing].tolist()
             one_with_key = dict(zip(missing_keys, missing.tolist(), strict=True))
             new = np.array(list(one_with_key.values()))
-            rows[new] = new_rows = self._simulate(station, chargers, new)
+            rows[new] = new_rows = self._rows(station, chargers, limit_kw, new)
             self._cache.put(keys[new], new_rows)
             rows[missing] = rows[[one_with_key[key] for key in missing_keys]]
         table, n = rows.reshape(*site.shape, self._cache.width), self.period_h
-        peak_mw = table[..., -1] * self._charger_mw if self.with_peaks else None
+        peak_mw = table[..., -1] * (self.charger_kw / 1e3) if self.with_peaks else None
         return Service(table[..., :n] * self.mw_per_busy_h, table[..., n].copy(), drive_km, station, peak_mw)
 
-    def waits_h(self, station_of_origin: Ints, chargers: Ints) -> Floats:
-        """Each arrival's wait under one plan."""
-        waits_h = np.zeros(len(self.duration_h))
-        self._simulate(station_of_origin[None], chargers[None], np.arange(len(chargers)), waits_h)
+    def waits_h(self, station_of_origin: Ints, chargers: Ints, connection_kw: Floats | None = None) -> Floats:
+        """Each arrival's wait under one plan, as `Service.wait_h` counts it."""
+        if station_of_origin.shape != self.count.shape or chargers.min(initial=0) < 0:
+            raise InputError(
+                f"Give a station for each of the {len(self.count)} origins, and chargers from 0."
+            )
+        waits_h, limit_kw = np.zeros(len(self.duration_h)), self._binding_kw(chargers[None], connection_kw)
+        self._rows(station_of_origin[None], chargers[None], limit_kw, np.arange(len(chargers)), waits_h)
         return waits_h
+
+    def _binding_kw(self, chargers: Ints, connection_kw: Floats | None) -> Floats | None:
+        """Each connection that is below its chargers' power, and 0 for the others."""
+        if connection_kw is None:
+            return None
+        if not (connection_kw >= 1).all():
+            raise InputError("A connection must be at least 1 kW.")
+        return np.where(connection_kw < chargers * self.charger_kw, connection_kw, 0.0)
+
+    def _rows(
+        self,
+        station: Ints,
+        chargers: Ints,
+        limit_kw: Floats | None,
+        which: Ints,
+        waits_h: Floats | None = None,
+    ) -> Floats:
+        """As `_simulate`, also for stations whose connection binds."""
+        if limit_kw is None:
+            return self._simulate(station, chargers, which, waits_h)
+        rows, is_shared = np.empty((len(which), self._cache.width)), limit_kw.take(which) > 0
+        rows[~is_shared] = self._simulate(station, chargers, which[~is_shared], waits_h)
+        for row in np.flatnonzero(is_shared):
+            plan, place = divmod(which[row], chargers.shape[1])
+            own = np.flatnonzero((station[plan] == place).take(self.arrivals.origin))
+            rows[row], own_waits_h = self._share(own, int(chargers[plan, place]), limit_kw[plan, place])
+            if waits_h is not None:
+                waits_h[own] = own_waits_h
+        return rows
+
+    def _share(self, own: Ints, chargers: int, limit_kw: float) -> tuple[Floats, Floats]:
+        """One station's row, and its arrivals' waits. What is still owed a day after the last is not sold."""
+        n_days, period_h, time_h = self.arrivals.n_days, self.period_h, self.arrivals.time_h[own]
+        load_kwh = np.zeros(24 * (n_days + 1))
+        _, off_h = serve_sharing(
+            time_h, self.arrivals.energy_kwh[own], chargers, float(self.charger_kw), limit_kw, load_kwh
+        )
+        waits_h, busy_h = (off_h - time_h - self.duration_h[own]).clip(0), load_kwh / self.charger_kw
+        folded_h = np.bincount(np.arange(len(busy_h)) % period_h, busy_h, period_h)
+        row = [*np.minimum(folded_h, limit_kw / 1e3 / self.mw_per_busy_h), waits_h.sum()]
+        if self.with_peaks:
+            n_months = max(n_days // DAYS_A_MONTH, 1)
+            row.append(busy_h[: 24 * DAYS_A_MONTH * n_months].reshape(n_months, -1).max(axis=1).mean())
+        return np.array(row), waits_h
 
     def _simulate(self, station: Ints, chargers: Ints, which: Ints, waits_h: Floats | None = None) -> Floats:
         """For each flat (plan, station) index in `which`: busy charger-hours by hour, then the total wait.
@@ -134,6 +192,8 @@ def _catchments(distance_km: Floats, count: Ints, hashes: Any, site: Ints, charg
     for plan in range(len(site)):
         n_open = 0
         for s in range(site.shape[1]):
+            if chargers[plan, s] < 0 or not 0 <= site[plan, s] < len(distance_km):
+                raise InputError("A plan has a site that the case does not have, or fewer than 0 chargers.")
             if chargers[plan, s] == 0:
                 continue
             n_open += 1

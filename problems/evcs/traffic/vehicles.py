@@ -74,7 +74,9 @@ class Fleet:
 
     @property
     def charges_per_day(self) -> float:
-        return self.settings.charges_per_day or self.n_vehicles * self.charge_chance
+        return (
+            self.settings.charges_per_day or self.n_vehicles * self.charge_chance * self.settings.public_share
+        )
 
     def draw(self, n_days: int, rng: np.random.Generator) -> Arrivals:
         s = self.settings
@@ -86,7 +88,7 @@ class Fleet:
         if s.charges_per_day:
             per_day = rng.poisson(s.charges_per_day, n_days)
         else:
-            per_day = rng.binomial(self.n_vehicles, self.charge_chance, n_days)
+            per_day = rng.binomial(self.n_vehicles, self.charge_chance * s.public_share, n_days)
         n = int(per_day.sum())
         if self.log:
             drawn = rng.integers(len(self.log.energy_kwh), size=n)
