@@ -9,12 +9,18 @@ if TYPE_CHECKING:
     from moteo_bench.api import get_algorithm, get_problem, plan, run_study, stages
     from moteo_bench.importing.command import import_runs
     from moteo_bench.problems.errors import InputError
+    from moteo_bench.problems.evcs import Assessment, Asset, Constraint, Objective, PlacedAsset
     from moteo_bench.scoring.study import load_runs
     from moteo_bench.suite.verify import verify
     from moteo_bench.tuning.command import tune
 
 __all__ = [
+    "Assessment",
+    "Asset",
+    "Constraint",
     "InputError",
+    "Objective",
+    "PlacedAsset",
     "get_algorithm",
     "get_problem",
     "import_runs",
@@ -26,6 +32,7 @@ __all__ = [
     "verify",
 ]
 _OUTSIDE_API = {
+    **dict.fromkeys(("Assessment", "Asset", "Constraint", "Objective", "PlacedAsset"), "problems.evcs"),
     "InputError": "problems.errors",
     "import_runs": "importing.command",
     "load_runs": "scoring.study",

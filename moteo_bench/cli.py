@@ -100,7 +100,9 @@ def _run(options: argparse.Namespace) -> int:
     if not options.no_report:
         from moteo_bench.report import write_report
 
-        print(write_report(outcome.folder, instances=outcome.instances or None))
+        print(
+            write_report(outcome.folder, instances=outcome.instances or None, config_dir=options.config_dir)
+        )
     if outcome.n_failed:
         print(f"{outcome.n_failed} of the runs failed. The same command tries them again.", file=sys.stderr)
     return int(outcome.n_failed > 0)
@@ -139,8 +141,7 @@ def _report(options: argparse.Namespace) -> int:
         folders.append(str(settings.pop("out")))
     if len(folders) != 1:
         raise InputError("Name the one folder that holds the study: moteo-bench report DIR")
-    _composer(options)  # makes the user's modules importable, for indicators of their own
-    print(write_report(Path(folders[0]).expanduser(), **settings))
+    print(write_report(Path(folders[0]).expanduser(), config_dir=options.config_dir, **settings))
     return 0
 
 
@@ -157,7 +158,7 @@ def _import(options: argparse.Namespace) -> int:
     own = [a for a in options.arguments if a not in paths and a not in for_report]
     folder, _ = import_files(composer, paths, own, {})
     if not options.no_report:
-        print(f"\n{write_report(folder, **settings)}")
+        print(f"\n{write_report(folder, config_dir=options.config_dir, **settings)}")
     return 0
 
 
