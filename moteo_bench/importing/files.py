@@ -10,7 +10,7 @@ from moteo_bench.importing.names import ProblemNames
 from moteo_bench.importing.sets import read_several
 from moteo_bench.problems.errors import InputError
 
-_SETS = re.compile(r".+[._](dat|txt)(\.gz|\.xz)?")
+_SETS = re.compile(r".+[._](dat|txt)(\.gz|\.xz|\.bz2)?")
 
 
 def find_files(paths: Sequence[Path], study: Path) -> tuple[list[Path], list[Path]]:
@@ -66,4 +66,4 @@ def read_runs(path: Path, names: ProblemNames, *, variables: bool) -> list[Forei
         return jmetal.read_jmetal(path, names, variables=variables)
     if re.match(r"VAR(?![A-Za-z])", path.name):
         raise InputError(f"{path} holds variables. Name the FUN file beside it, or the folder.")
-    return read_several(path, names)
+    return read_several(path, names, variables=variables)

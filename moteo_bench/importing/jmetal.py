@@ -4,9 +4,9 @@ import re
 from math import nan
 from pathlib import Path
 
+from moteo_bench.importing._numbers import read_rows
 from moteo_bench.importing.foreign import ForeignRun, Points
 from moteo_bench.importing.names import ProblemNames
-from moteo_bench.importing.text import read_rows
 from moteo_bench.problems.arrays import Floats
 from moteo_bench.problems.errors import InputError
 

@@ -12,6 +12,8 @@ from moteo_bench.importing.foreign import ForeignRun, Points
 from moteo_bench.importing.names import ProblemNames
 from moteo_bench.problems.arrays import Floats
 from moteo_bench.problems.errors import InputError
+from moteo_bench.problems.evcs.inputs.tables._packed import MAX_MAT_VALUES, check_mat, too_many_values
+from moteo_bench.problems.evcs.inputs.tables.files import read_bytes
 
 TOOL = "PlatEMO"
 NAME = re.compile(r"(?P<names>.+_.+)_M(?P<n_obj>\d+)(_D\d+)?_(?P<number>\d+)\.mat")
@@ -22,10 +24,13 @@ def read_platemo(path: Path, names: ProblemNames) -> list[ForeignRun]:
     algorithm, problem = _algorithm_and_problem(named["names"], path, names) if named else ("", "")
     contents = _load(path)
     try:
-        *earlier, (n_evals, final) = _snapshots(contents)
+        *earlier, (n_evals, final) = _snapshots(contents, path)
+    except InputError:
+        raise
     except (KeyError, ValueError, TypeError, AttributeError, IndexError):
         raise InputError(
-            f"{path} is no run of PlatEMO: it lacks `result`, a cell of evaluation counts and populations."
+            f"{path} is no run of PlatEMO: it needs `result`, a cell of evaluation counts and of "
+            "populations whose members have `dec`, `obj` and `con`."
         ) from None
     assert final.X is not None
     if named and int(named["n_obj"]) != final.F.shape[1]:
@@ -61,6 +66,7 @@ def _algorithm_and_problem(both: str, path: Path, names: ProblemNames) -> tuple[
 def _load(path: Path) -> dict[str, Any]:
     import pandas as pd
 
+    check_mat(read_bytes(path), path)
     # Importing mat-io turns this option on for the whole process. The context puts it back.
     with pd.option_context("future.infer_string", True):
         from matio import load_from_mat
@@ -74,20 +80,28 @@ def _load(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not a readable MATLAB file ({type(error).__name__}: {error}).") from None
 
 
-def _snapshots(contents: dict[str, Any]) -> list[tuple[int | None, Points]]:
-    if "result" not in contents:  # PlatEMO 1 kept the last population alone
-        return [(None, _points(contents["Population"]))]
-    saved = [(count, population) for count, population in contents["result"] if np.size(count)]
-    return [(int(count.item()), _points(population)) for count, population in saved]
+def _snapshots(contents: dict[str, Any], path: Path) -> list[tuple[int | None, Points]]:
+    saved: list[tuple[int | None, Any]]
+    if "result" in contents:
+        saved = [
+            (int(count.item()), population) for count, population in contents["result"] if np.size(count)
+        ]
+    else:  # PlatEMO 1 kept the last population alone
+        saved = [(None, contents["Population"])]
+    members = [_members(population) for _, population in saved]
+    # One object may stand in many places, so the file's own sizes do not bound this.
+    if sum(np.prod(part.shape) for each in members for member in each for part in member) > MAX_MAT_VALUES:
+        raise too_many_values(path)
+    return [
+        (count, Points(*(np.vstack([_real(member[i]) for member in each]) for i in range(3))))
+        for (count, _), each in zip(saved, members, strict=True)
+    ]
 
 
-def _points(population: Any) -> Points:
-    members = [member.properties for member in np.ravel(population)]
-
-    def stacked(name: str) -> Floats:
-        return np.vstack([_real(member[name]) for member in members])
-
-    return Points(stacked("obj"), stacked("dec"), stacked("con"))
+def _members(population: Any) -> list[tuple[Any, ...]]:
+    """Each solution's objectives, variables and constraints. Octave saves structs in place of objects."""
+    fields = (getattr(member, "properties", member) for member in np.ravel(population))
+    return [tuple(member[name] for name in ("obj", "dec", "con")) for member in fields]
 
 
 def _real(values: Any) -> Floats:

@@ -29,6 +29,7 @@ _STRETCHED_IN_PLATEMO = {
 # A converged population can hide these differences, so they are always told.
 _OTHER_IN_PLATEMO = {
     "wfg1": "it rounds its flat bias to four decimals, so a run can get much nearer to the front",
+    "c2dtlz2 n_obj=2": "its feasible regions have the radius 0.5, and ours 0.2",
     "c1dtlz3": "its distance function is a tenth of ours",
     **dict.fromkeys(("dc1dtlz1", "dc2dtlz1", "dc3dtlz1"), "its constraints have other constants"),
     **dict.fromkeys(
@@ -54,18 +55,21 @@ class Sifted:
 
 
 def in_our_coding(run: ForeignRun) -> ForeignRun:
-    if run.tool != platemo.TOOL or run.problem not in _STRETCHED_IN_PLATEMO:
+    if run.tool != platemo.TOOL or run.problem not in (*_STRETCHED_IN_PLATEMO, "mw4"):
         return run
-    n_stretched, factor = _STRETCHED_IN_PLATEMO[run.problem]
 
-    def stretched(points: Points) -> Points:
+    def recoded(points: Points) -> Points:
         if points.X is None:
             return points
         X = points.X.copy()
-        X[:, :n_stretched] *= factor
+        if run.problem == "mw4":  # its position variables run the other way
+            X[:, : points.F.shape[1] - 1] = 1 - X[:, : points.F.shape[1] - 1]
+        else:
+            n_stretched, factor = _STRETCHED_IN_PLATEMO[run.problem]
+            X[:, :n_stretched] *= factor
         return replace(points, X=X)
 
-    return replace(run, final=stretched(run.final), snapshots=[(n, stretched(p)) for n, p in run.snapshots])
+    return replace(run, final=recoded(run.final), snapshots=[(n, recoded(p)) for n, p in run.snapshots])
 
 
 def agrees(points: Points, problem: Problem) -> bool:
@@ -82,8 +86,11 @@ def sift_final(run: ForeignRun, component: Component, problem: Problem, front: K
             f"{run.path}: no point lies within the bounds of {component.name}. "
             "If the variables are only coded otherwise, add variables=false."
         )
-    if run.tool == platemo.TOOL and component.name in _OTHER_IN_PLATEMO:
-        doubts.append(f"PlatEMO's problem differs from ours: {_OTHER_IN_PLATEMO[component.name]}")
+    other = _OTHER_IN_PLATEMO.get(component.name) or _OTHER_IN_PLATEMO.get(
+        f"{component.name} n_obj={problem.n_obj}"
+    )
+    if run.tool == platemo.TOOL and other:
+        doubts.append(f"PlatEMO's problem differs from ours: {other}")
     rows = np.flatnonzero(finite & inside)
     if points.X is not None and len(rows):
         F, violation = _evaluate(points, rows, problem)

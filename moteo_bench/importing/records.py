@@ -1,13 +1,11 @@
 """Foreign runs as records: each is stored once, and all of them or none."""
 
-import shutil
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -15,6 +13,7 @@ from moteo_bench.importing.foreign import ForeignRun
 from moteo_bench.importing.matching import MatchedProblem
 from moteo_bench.importing.points import Sifted, sift
 from moteo_bench.problems.errors import InputError
+from moteo_bench.render._publish import add_files
 from moteo_bench.store import Component, DamagedRecord, KnownFront, RunRecord, RunSpec, Store
 from moteo_bench.sweep.runner import objective_labels
 from moteo_bench.sweep.specs import digest
@@ -123,27 +122,10 @@ def _in_words(candidate: Candidate) -> str:
 
 
 def store_together(store: Store, records: Sequence[RunRecord], fronts: dict[str, KnownFront]) -> None:
-    """Write everything beside the study, then move it in. If a move fails, the earlier ones are undone."""
-    store.folder.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(prefix=".import-", dir=store.folder) as folder:
-        staged = Store(folder)
+    """All of them arrive in the study, or none, even if the process is killed."""
+    with add_files(store.folder) as aside:
+        staged = Store(aside)
         for problem_id, front in fronts.items():
             staged.write_front(problem_id, front)
         for record in records:
             staged.write(record)
-        moved: list[tuple[Path, Path]] = []
-        try:
-            for path in sorted(staged.folder.rglob("*.npz")):
-                target, backup = store.folder / path.relative_to(folder), path.with_suffix(".old")
-                target.parent.mkdir(exist_ok=True)
-                if target.exists():
-                    shutil.copy2(target, backup)
-                moved.append((target, backup))
-                path.replace(target)
-        except BaseException:
-            for target, backup in moved:
-                if backup.exists():
-                    backup.replace(target)
-                else:
-                    target.unlink(missing_ok=True)
-            raise

@@ -96,10 +96,11 @@ class Reading:
     columns: Mapping[str, Any] = field(default_factory=dict)  # the `columns` key of the config
     understood: list[Understood] = field(default_factory=list)
     left_out: list[LeftOut] = field(default_factory=list)
-    retold: set[str] = field(default_factory=set)  # notes that only repeat an entry of those two lists
+    retold: set[str] = field(default_factory=set)  # the sentences that `noted` made of those two lists
     prefix: str = "problem."  # what the command puts before a key of the settings
     _asked: set[str] = field(default_factory=set)
     _followed: set[str] = field(default_factory=set)
+    remarks: list[tuple[str, str]] = field(default_factory=list)  # an input's key, and any other sentence
 
     @cached_property
     def entries(self) -> dict[str, Any]:
@@ -173,14 +174,13 @@ def _flattened(columns: Mapping[str, Any], above: str) -> Iterator[tuple[str, An
             yield f"{above}{name}", value
 
 
-def check_columns(columns: object) -> None:
+def check_columns(columns: object, keys: Sequence[str] = (*CASE_KEYS, PLAN_KEY)) -> None:
     """Refuse a `columns` key of the wrong form, before any file is read."""
     if columns is None:
         return
     example = "such as columns.charging_log.energy_unit=kwh"
     if not isinstance(columns, Mapping):
         raise InputError(f"columns takes an input, a quantity and a value, {example}; got {columns!r}.")
-    keys = (*CASE_KEYS, PLAN_KEY)
     for name, value in _flattened(columns, ""):
         key, _, entry = name.partition(".")
         if key not in keys:
@@ -201,7 +201,8 @@ def reading(
 
     At its end, the entries under `keys` that no reader followed are refused.
     """
-    check_columns(columns)
+    keys = tuple(keys)
+    check_columns(columns, tuple(dict.fromkeys((*keys, *CASE_KEYS, PLAN_KEY))))
     token = _CURRENT.set(record := Reading(columns or {}, prefix=prefix))
     try:
         yield record
@@ -211,7 +212,7 @@ def reading(
         raise
     finally:
         _CURRENT.reset(token)
-    if unused := record.unused(tuple(keys)):
+    if unused := record.unused(keys):
         raise refusal(unused)
 
 

@@ -10,10 +10,11 @@ import pytest
 from foreign_files import rows, stored, write, write_jmetal, write_platemo, zdt1
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.io import savemat
 
-from moteo_bench import load_runs, run_study
+from moteo_bench import get_problem, load_runs, run_study
 from moteo_bench.cli import main
-from moteo_bench.importing.text import numbers
+from moteo_bench.importing._numbers import read_rows
 
 
 def test_platemos_run_gets_the_scores_that_are_stored_in_it(shared, imported):
@@ -138,6 +139,98 @@ def test_our_own_fronts_come_back_with_their_settings_and_scores(imported):
     st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=2, max_size=5),
     st.sampled_from([(",", "."), (", ", "."), (" ", "."), ("\t", "."), (";", ","), (" ", ",")]),
 )
-def test_numbers_survive_every_separator(values, marks):
+def test_numbers_survive_every_separator(tmp_path_factory, values, marks):
     between, point = marks
-    assert numbers(between.join(repr(value).replace(".", point) for value in values)) == values
+    line = between.join(repr(value).replace(".", point) for value in [0.5, *values])
+    path = write(tmp_path_factory.getbasetemp() / "point.txt", f"{line}\n{line}")
+    assert read_rows(path).tolist() == [[0.5, *values]] * 2
+
+
+def front(path, *arguments, imported):
+    said = imported(path, "problem=dtlz2", "algorithm=mine", "n_evals=300", *arguments)
+    return said, [record.F.tolist() for record in stored()]
+
+
+F = [[0.28, 0.96], [0.6, 0.8], [0.8, 0.6]]
+NAMED = pd.DataFrame(F, columns=["cost", "loss"])
+SAVED = {
+    "labels": pd.DataFrame(F).to_csv(index=False),
+    "labels and index": pd.DataFrame(F).to_csv(),
+    "index": NAMED.to_csv(),
+    "index read back": NAMED.assign(**{"Unnamed: 0": [4, 7, 9]}).to_csv(),
+    "obj1": NAMED.set_axis(["obj1", "obj2"], axis=1).assign(seconds=3.5).to_csv(index=False),
+    "German": "Meine Front\n\n" + NAMED.to_csv(sep=";", decimal=",", index=False),
+    "records": NAMED.to_json(orient="records"),
+    "commented header": "# f1 f2\n" + rows(F, " "),
+    "comments": "# algorithm mine, run 1\n" + rows(F, " ", " # kept\n"),
+    "commented seed": "# seed f1 f2\n" + rows([[1, *point] for point in F], " "),
+}
+
+
+@pytest.mark.parametrize("how", SAVED)
+def test_a_front_is_the_same_however_it_was_saved(imported, how):
+    assert front(write("front.csv", SAVED[how]), imported=imported)[1] == [F]
+
+
+def test_a_first_row_of_0_and_1_is_a_point_beside_other_whole_numbers_or_if_told(imported):
+    assert front(write("a.csv", "0,1\n0.6,0.8\n1,0\n"), imported=imported)[1] == [
+        [[0, 1], [0.6, 0.8], [1, 0]]
+    ]
+    said, fronts = front(write("b.csv", "0,1\n0.6,0.8\n"), imported=imported)
+    assert fronts[1] == [[0.6, 0.8]] and "columns.runs.header_row=0" in said
+    assert front("b.csv", "columns.runs.header_row=0", imported=imported)[1][2] == [[0, 1], [0.6, 0.8]]
+
+
+@pytest.mark.parametrize(
+    ("text", "message", "remedy"),
+    [
+        (pd.DataFrame(F).to_csv(header=False), "counts the rows", ["columns.runs.index=column_1"]),
+        (
+            NAMED.assign(rank=1).to_csv(index=False),
+            "'rank' may be no objective. Its numbers are: cost (0.28, 0.8)",
+            ["columns.runs.f1=cost", "columns.runs.f2=loss"],
+        ),
+        ("f1,f3\n" + rows(F), "one is missing", ["columns.runs.f1=f1", "columns.runs.f2=f3"]),
+    ],
+    ids=["index", "rank", "gap"],
+)
+def test_a_column_that_may_be_no_objective_needs_a_word(imported, text, message, remedy):
+    assert message in imported(write("t.csv", text), "problem=dtlz2", "n_evals=300", status=2)
+    assert front("t.csv", *remedy, imported=imported)[1] == [F]
+
+
+def test_a_budget_with_a_thousands_mark_and_lines_that_end_in_returns(imported):
+    imported(write("t.csv", "algorithm;n_evals;f1;f2\n'=A;25.000;0.1;0.75\n"), "problem=zdt1")
+    assert [(r.spec.algorithm.name, r.spec.budget) for r in stored()] == [("=A", 25_000)]
+    assert "2 new" in imported(write("b_zdt1.dat", "0.1 0.75\r0.5 0.35\r\r0.9 0.125\r"), "n_evals=300")
+
+
+def test_optunas_trials(imported):
+    optuna, problem = pytest.importorskip("optuna"), get_problem("zdt1", n_var=11)
+
+    def objectives(trial):
+        x = np.array([trial.suggest_float(f"x{i}", 0, 1) for i in range(11)])
+        return [np.nan] * 2 if trial.number == 3 else problem.evaluate(x).tolist()
+
+    with pytest.warns(Warning):  # constraints are experimental
+        sampler = optuna.samplers.NSGAIISampler(seed=1, constraints_func=lambda t: [0.2 - t.params["x0"]])
+    study = optuna.create_study(directions=["minimize"] * 2, sampler=sampler)
+    study.optimize(objectives, n_trials=20)
+    study.trials_dataframe().to_csv("tpe_zdt1.csv")
+    said = imported("tpe_zdt1.csv")
+    assert "agree" in said and "left out: 1, not complete" in said and "infeasible" in said
+    (record,) = stored()
+    assert (record.spec.budget, record.spec.problem.config["n_var"]) == (20, 11)
+    assert record.F.tolist() == sorted(trial.values for trial in study.best_trials)
+
+
+def test_a_population_of_structs(imported):
+    X, F = zdt1()
+    members = np.array(
+        [[(x, f, 0.0) for x, f in zip(X, F, strict=True)]], [(n, "O") for n in ("dec", "obj", "con")]
+    )
+    result = np.empty((1, 2), dtype=object)
+    result[0, 0], result[0, 1] = 300.0, members
+    savemat("A_ZDT1_M2_D30_1.mat", {"result": result})
+    assert "agree" in imported("A_ZDT1_M2_D30_1.mat")
+    assert stored()[0].F.tolist() == F.tolist()

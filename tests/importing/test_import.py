@@ -1,3 +1,6 @@
+import shutil
+from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -5,8 +8,10 @@ import pymoo.problems
 import pytest
 from foreign_files import rows, stored, write, write_jmetal, write_platemo, zdt1
 
-from moteo_bench import get_problem, load_runs, run_study
+from moteo_bench import InputError, get_problem, load_runs, run_study
+from moteo_bench.importing import command
 from moteo_bench.importing.command import import_runs
+from moteo_bench.render._publish import locked, recover
 from moteo_bench.report import write_report
 from moteo_bench.scoring.study import load_study
 
@@ -83,6 +88,16 @@ def test_platemos_unit_variables_of_mw14_are_stretched(imported):
     assert "Warning" not in imported(write_platemo("A_MW14_M3_D15_1.mat", (100, X / 1.5, F, G)))
 
 
+def test_platemos_mw4_agrees_and_its_two_objective_c2dtlz2_differs(imported):
+    X = np.random.default_rng(0).random((20, 15))
+    g = 1 + (1 - np.exp(-10 * (X[:, 2:] ** 12 - 0.5 - np.arange(2, 15) / 30) ** 2)).sum(axis=1)
+    F = g[:, None] * np.column_stack([X[:, 0] * X[:, 1], X[:, 0] * (1 - X[:, 1]), 1 - X[:, 0]])
+    said = imported(write_platemo("A_MW4_M3_D15_1.mat", (100, X, F, np.ones((20, 1)))))
+    assert "agree" in said and "Warning" not in said
+    X, F, G = sample(get_problem("c2dtlz2", n_obj=2))
+    assert "radius 0.5" in imported(write_platemo("A_C2_DTLZ2_M2_D11_1.mat", (100, X, F, G)))
+
+
 def test_only_valid_feasible_nondominated_points_count(imported):
     X, F = zdt1(8)
     G = np.zeros((8, 1))
@@ -142,7 +157,10 @@ BAD = {
     "unknown problem 'UF1'": ({"data/A/UF1/FUN0.csv": "1,2\n"}, []),
     "the files name several": ({"data/A/UF1/FUN0.csv": "1,2\n"}, ["problem=zdt1"]),
     "Unknown problem 'zdt9'": ({}, ["problem=zdt9"]),
-    "line 2: it has 1 numbers": ({"data/B/ZDT1/FUN0.csv": "1,2\n3\n"}, []),
+    "row 2, column 'column_2': an empty cell": ({"data/B/ZDT1/FUN0.csv": "1,2\n3\n"}, []),
+    "more numbers than the row above": ({"data/B/ZDT1/FUN0.csv": "3\n1,2\n2,1\n"}, []),
+    "row 3, column 'seed': an empty cell": ({"x.csv": "seed,f1,f2\n1,1,2\n,2,1\n"}, ["x.csv"]),
+    "columns.runs.decimel is not used": ({}, ["columns.runs.decimel=comma"]),
     "not a row of numbers": ({"data/B/ZDT1/FUN0.csv": "1,two\n"}, []),
     "has 1 points, and FUN0.csv has 12": ({"data/A/ZDT1/VAR0.csv": "1,2\n"}, []),
     "within the bounds": ({"data/A/ZDT1/VAR0.csv": "7,7\n" * 12}, []),
@@ -180,21 +198,51 @@ def test_a_run_cannot_enter_a_smaller_budget(imported):
     assert "spent 20,000 evaluations" in imported(path, "n_evals=10000", status=2)
 
 
-def test_a_failure_while_storing_leaves_the_study_as_it_was(imported, monkeypatch):
-    write_jmetal("data/A/ZDT1/FUN0.csv", zdt1()[1])
-    imported("data", "n_evals=100")
-    before = {path: path.read_bytes() for path in Path("study").rglob("*.npz")}
-    for number in range(3):
-        write_jmetal(f"data/A/ZDT1/FUN{number}.csv", zdt1(seed=number + 1)[1])
-    replace, moves = Path.replace, []
+def test_an_interrupted_import_leaves_the_old_runs_or_the_new_ones(monkeypatch):
+    for batch, n_runs in (("old", 1), ("new", 2)):
+        for number in range(n_runs):
+            write_jmetal(f"{batch}/data/A/ZDT1/FUN{number}.csv", zdt1(seed=n_runs + number)[1])
+    old, new = ([zdt1(seed=seed)[1].tolist() for seed in seeds] for seeds in ([1], [2, 3]))
+    import_runs("old", out="before", n_evals=100)
+    replace, outcomes = Path.replace, []
+    for step in count():
+        shutil.copytree("before", folder := f"study{step}")
+        moves = count()
 
-    def last_move_fails(path, target):
-        if Path(target).parent == Path("study/runs") and path.suffix == ".npz":
-            moves.append(target)
-            if len(moves) == 3:
-                raise PermissionError(13, "denied", str(target))
-        return replace(path, target)
+        def dies(path, target, moves=moves, step=step):
+            if next(moves) >= step:  # and at each later move, as a killed process does
+                raise SystemExit
+            return replace(path, target)
 
-    monkeypatch.setattr(Path, "replace", last_move_fails)
-    assert "no access" in imported("data", "n_evals=100", "replace=true", status=2)
-    assert {path: path.read_bytes() for path in Path("study").rglob("*.npz")} == before
+        with monkeypatch.context() as patch, suppress(SystemExit):
+            patch.setattr(Path, "replace", dies)
+            import_runs("new", out=folder, n_evals=100, replace=True)
+            break
+        recover(Path(folder))
+        outcomes.append([record.F.tolist() for record in stored(folder)])
+    assert (
+        outcomes == [old] * outcomes.count(old) + [new] * outcomes.count(new)
+        and old in outcomes
+        and new in outcomes
+    )
+
+
+def test_an_import_that_another_overtakes_takes_the_next_seed(monkeypatch):
+    keys = {"out": "study", "problem": "zdt1", "algorithm": "mine", "n_evals": 100}
+    first, second = (write(f"{seed}.dat", rows(zdt1(seed=seed)[1])) for seed in (1, 2))
+
+    def overtaken(folder):
+        monkeypatch.setattr(command, "locked", locked)
+        assert import_runs(second, **keys) == 1
+        return locked(folder)
+
+    monkeypatch.setattr(command, "locked", overtaken)
+    assert import_runs(first, **keys) == 1
+    assert load_runs("study").seed.tolist() == [1, 2]
+
+
+def test_an_input_that_the_report_would_replace_is_refused_before_anything_is_stored(composer):
+    path = write("res/runs.csv", text := "problem,algorithm,n_evals,f1,f2\nzdt1,A,100,0.1,0.75\n")
+    with pytest.raises(InputError, match="would be overwritten"):
+        command.import_files(composer, [path], ["out=res"], {}, before_report=True)
+    assert [(file.name, file.read_text()) for file in Path("res").iterdir()] == [("runs.csv", text)]

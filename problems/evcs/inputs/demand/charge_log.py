@@ -7,6 +7,7 @@ import numpy as np
 
 from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.errors import InputError
+from moteo_bench.problems.evcs.inputs.remarks import note, noted
 from moteo_bench.problems.evcs.inputs.tables import clock, quantities
 from moteo_bench.problems.evcs.inputs.tables.headers import KWH, phrase, unit_in
 from moteo_bench.problems.evcs.inputs.tables.local_time import local_times
@@ -39,24 +40,25 @@ def read_charge_log(path: str | Path, zone: Zone | None = None) -> ChargeLog:
 
     `zone` is the site's, for a log in UTC.
     """
-    with quantities.noted(_KEY) as guesses:
+    with noted(_KEY) as notes:
         table = read_table(path, _NAMES, key=_KEY, is_record=True)
         (table, seconds), column = together(lambda: _arrivals(table, zone), lambda: _energy_column(table))
         energy_kwh = _energy_kwh(table.column(column.index, column.scale, column.unit))
         quantities.leave_out_unread(table)
-    charged = np.flatnonzero(energy_kwh > 0)
-    rows = charged[np.lexsort((energy_kwh[charged], seconds[charged]))]
-    seconds, energy_kwh, notes = seconds[rows], energy_kwh[rows], []
-    if repeats := _count_repeats(table, rows, seconds, energy_kwh):
-        notes.append(f"Rows of the log that repeat another ({repeats:,}) are counted as charges.")
-    days = np.unique(seconds // _DAY_S)
-    idle = np.diff(days) - 1
-    if missing := int(idle[idle > LONG_GAP_DAYS].sum()):
-        notes.append(
-            f"The log's gaps of over {LONG_GAP_DAYS} days, {missing:,} days in all, are not counted."
-        )
+        charged = np.flatnonzero(energy_kwh > 0)
+        rows = charged[np.lexsort((energy_kwh[charged], seconds[charged]))]
+        seconds, energy_kwh = seconds[rows], energy_kwh[rows]
+        if repeats := _count_repeats(table, rows, seconds, energy_kwh):
+            note(_KEY, f"Rows of the log that repeat another ({repeats:,}) are counted as charges.")
+        days = np.unique(seconds // _DAY_S)
+        idle = np.diff(days) - 1
+        if missing := int(idle[idle > LONG_GAP_DAYS].sum()):
+            note(
+                _KEY,
+                f"The log's gaps of over {LONG_GAP_DAYS} days, {missing:,} days in all, are not counted.",
+            )
     n_days = int(days[-1] - days[0]) + 1 - missing
-    return ChargeLog(seconds % _DAY_S / 3600, energy_kwh, n_days, (*guesses, *notes))
+    return ChargeLog(seconds % _DAY_S / 3600, energy_kwh, n_days, tuple(notes))
 
 
 def _arrivals(table: InputTable, zone: Zone | None) -> tuple[InputTable, Ints]:

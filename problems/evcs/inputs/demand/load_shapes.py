@@ -18,6 +18,7 @@ from moteo_bench.problems.evcs.inputs.demand.load_columns import (
     one_row_a_time,
 )
 from moteo_bench.problems.evcs.inputs.demand.load_series import dated_series
+from moteo_bench.problems.evcs.inputs.remarks import note, noted
 from moteo_bench.problems.evcs.inputs.roads.sites import bus_positions
 from moteo_bench.problems.evcs.inputs.tables import quantities
 from moteo_bench.problems.evcs.inputs.tables.clock import Clock, read_clock
@@ -40,7 +41,7 @@ def read_load_shapes(
 
     `zone` is the site's, for a series in UTC. If `southern`, a dated series has its summer from December.
     """
-    with quantities.noted(_KEY) as guesses:
+    with noted(_KEY) as notes:
         table = one_row_a_time(read_table(path, NAMES, key=_KEY, is_record=True))
         grouping = [
             quantities.find_quantity(table, "bus", BUS),
@@ -56,33 +57,27 @@ def read_load_shapes(
         buses = [bus if one.bus == ANY else np.full(len(bus), one.bus) for one in columns]
         factors = load_scale.factors(clock, times.astype(np.int64) // 3600, columns, values, buses, feeder)
         shapes = _shapes(clock, times, season, buses, columns, factors)
-        notes = table.unread_note()
-        current_reading().retold.update(notes)
         quantities.leave_out_unread(table)
-    complete = {at: _year(days, clock.has_dates, table, feeder, at) for at, days in shapes.items()}
-    if clock.has_dates:
-        notes += _absent_seasons(shapes)
-        _report_seasons(table, southern)
+        complete = {at: _year(days, clock.has_dates, table, feeder, at) for at, days in shapes.items()}
+        if clock.has_dates:
+            _report_seasons(table, shapes, southern)
     common = complete.pop(ANY, rts_load_shapes().common)
     own = {int(feeder.bus_ids[at]): shape for at, shape in complete.items()}
     series = None
     if clock.has_dates and all(one.season == ANY for one in columns):
         series = dated_series(Path(table.source).name, times, season, buses, factors, feeder.bus_ids)
-    return LoadShapes(common, own, (*guesses, *notes), series)
+    return LoadShapes(common, own, tuple(notes), series)
 
 
-def _report_seasons(table: InputTable, southern: bool) -> None:
+def _report_seasons(table: InputTable, shapes: dict[int, dict[int, Floats]], southern: bool) -> None:
     words = f"summer is {'December to February' if southern else 'June to August'}"
     fix = current_reading().setting("latitude_deg", -35 if southern else 45)
     current_reading().understand(
         Understood(_KEY, Path(table.source).name, "seasons", clock=words, override=fix)
     )
-
-
-def _absent_seasons(shapes: dict[int, dict[int, Floats]]) -> list[str]:
     seasonal = [days for days in shapes.values() if ANY not in days]
-    absent = ", ".join(name for i, name in enumerate(SEASONS) if any(i not in days for days in seasonal))
-    return [f"The load has no whole day in {absent}: the other seasons' mean stands in."] if absent else []
+    if absent := ", ".join(name for i, name in enumerate(SEASONS) if any(i not in days for days in seasonal)):
+        note(_KEY, f"The load has no whole day in {absent}: the other seasons' mean stands in.")
 
 
 def _interval_times(clock: Clock, zone: Zone | None, load: Floats) -> Times:

@@ -1,13 +1,20 @@
 """Roads as a table of links, alone or in a GMNS folder with its nodes, units and demand."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from moteo_bench.problems.arrays import Bools, Floats, Ints
 from moteo_bench.problems.errors import InputError
-from moteo_bench.problems.evcs.inputs.remarks import guessed, omitted, setting
+from moteo_bench.problems.evcs.inputs.remarks import guessed, note, omitted, setting
+from moteo_bench.problems.evcs.inputs.roads._rules import (
+    guess_directions,
+    implies_one_way,
+    is_open_to_cars,
+    tags_of_rows,
+)
 from moteo_bench.problems.evcs.inputs.roads.graph import (
     MAX_EDGES,
     both_ways,
@@ -16,13 +23,13 @@ from moteo_bench.problems.evcs.inputs.roads.graph import (
     km_per_unit,
     numbered,
     straight_km,
-    unstated_directions,
     usable,
 )
 from moteo_bench.problems.evcs.inputs.roads.projections import checked_crs, to_lon_lat
 from moteo_bench.problems.evcs.inputs.tables.headers import FROM, KM, LENGTH, TO, key
 from moteo_bench.problems.evcs.inputs.tables.quantities import (
     find_quantity,
+    lacking,
     leave_out,
     leave_out_unread,
     need_quantity,
@@ -35,7 +42,6 @@ from moteo_bench.problems.evcs.traffic.roads import DRAWING, Roads
 FROM_NODE = (*FROM, "from_node_id", "start_node_id", "origin", "node_a", "a_node", "a", "fnode")
 TO_NODE = (*TO, "to_node_id", "end_node_id", "destination", "node_b", "b_node", "b", "tnode")
 _LINKS = re.compile(r"(?<![a-z])(link|edge|net)(s?)(?![a-z])", re.IGNORECASE)
-_CARS = re.compile(r"(?<![a-z])(all|auto|car|drive|sov|hov|c$)", re.IGNORECASE)
 _WRONG_BY = 2.5  # lengths so many times off the map's are in another unit
 
 
@@ -60,9 +66,9 @@ def edge_list_files(path: Path) -> dict[str, Path]:
 
 
 def read_edge_list(path: Path, length_unit: str | None, crs: str | None = None) -> Roads:
-    files, notes = edge_list_files(path), list[str]()
+    files = edge_list_files(path)
     table = read_table(files["links"], (*FROM_NODE, *TO_NODE, *LENGTH), max_rows=MAX_EDGES, key="roads")
-    table = _open_to_cars(table, notes)
+    table, implied = _open_to_cars(table)
     starts, ends, column = together(
         lambda: need_quantity(table, "from", FROM_NODE).labels(),
         lambda: need_quantity(table, "to", TO_NODE).labels(),
@@ -75,33 +81,35 @@ def read_edge_list(path: Path, length_unit: str | None, crs: str | None = None) 
     crs = crs or _config_crs(config)
     xy, through, zones = _coordinates(table, edges, len(names)), np.ones(len(names), dtype=bool), None
     if "nodes" in files and xy is None:
-        xy, through, zones = _nodes(files["nodes"], names, notes)
+        xy, through, zones = _nodes(files["nodes"], names)
     on_earth = None
     if xy is not None and np.isfinite(xy).all() and crs != DRAWING and (crs or in_degrees(xy)):
         on_earth = straight_km(to_lon_lat(xy, crs) if crs and not in_degrees(xy) else xy, edges)
-    length_km = _lengths_km(table, column, on_earth, length_unit, config.get("longlength"), notes)
-    one_way, backwards = _directions(table, edges, notes)
+    length_km = _lengths_km(table, column, on_earth, length_unit, config.get("longlength"))
+    one_way, backwards = _directions(table, edges, implied)
     edges[backwards] = edges[backwards, ::-1]
     leave_out_unread(table)
     edges, length_km = both_ways(edges, length_km, one_way)
     demand = None
     if "demand" in files:
         connected = usable(Roads(names, edges, length_km, through))[0]
-        demand = _demand(files["demand"], zones or names, connected, notes)
-    return Roads(names, edges, length_km, through, demand, xy, (*table.unread_note(), *notes), crs)
+        demand = _demand(files["demand"], zones or names, connected)
+    return Roads(names, edges, length_km, through, demand, xy, crs=crs)
 
 
-def _open_to_cars(table: InputTable, notes: list[str]) -> InputTable:
-    # A shapefile cuts names to ten letters.
-    if not (uses := find_quantity(table, "uses", ("allowed_uses", "allowed_us"))):
-        return table
-    allowed = [not cell or _CARS.search(cell) is not None for cell in uses.cells]
-    if not any(allowed):
-        raise InputError(f"{table.source}, column '{uses.name}': no link allows cars. Write auto or all.")
-    if closed := allowed.count(False):
-        leave_out(table, closed, "rows", f"'{uses.name}' does not allow cars")
-        notes.append(f"Links that do not allow cars ({closed:,}) are left out.")
-    return table.select(allowed)
+def _open_to_cars(table: InputTable) -> tuple[InputTable, Bools]:
+    """The rows that cars may use, and which of those are one-way unless they say otherwise."""
+
+    def cells(quantity: str, names: tuple[str, ...]) -> Sequence[str] | None:
+        column = find_quantity(table, quantity, names)
+        return column.cells if column else None
+
+    tags = tags_of_rows(cells, len(table))
+    is_open = np.array([is_open_to_cars(each) for each in tags])
+    if not is_open.any():
+        raise InputError(f"{table.source}: no link allows cars. Write auto or all under allowed_uses.")
+    leave_out(table, int((~is_open).sum()), "rows", "not public roads for cars")
+    return table.select(is_open), np.array([implies_one_way(each) for each in tags])[is_open]
 
 
 def _config(path: Path | None) -> dict[str, str]:
@@ -124,15 +132,14 @@ def _lengths_km(
     straight: Floats | None,
     length_unit: str | None,
     configured: str | None,
-    notes: list[str],
 ) -> Floats:
     """The unit is the column's, else the user's, else that of config.csv, else what fits the map."""
     source = Path(table.source)
     if column is None or column.blank.all():
         if straight is None:
-            raise table.missing("'length_km'")
+            raise lacking(table, "length", "'length_km'", None)
         sentence = "The links have no lengths, so straight lines between their nodes stand in."
-        notes.append(guessed("roads", source, "length", sentence))
+        guessed("roads", source, "length", sentence)
         return straight
     length = column.numbers(minimum=0, blank=None if straight is None else np.nan) / column.scale
     unit = column.unit or length_unit
@@ -155,18 +162,18 @@ def _lengths_km(
                 f"{source}, column '{column.name}': it has no unit (km, m, mi, ft). It may be in {likely}."
             )
             raise refusal(fault, setting("road_unit", "UNIT"))
-        notes.append(f"Road lengths are taken as {unit}, {why}.")
-        report(column, "length", unit=unit, guess=why, more=[setting("road_unit", unit)])
+        guess = f"Road lengths are taken as {unit}, {why}."
+        report(column, "length", unit=unit, guess=guess, more=[setting("road_unit", unit)])
     elif not column.unit:
         report(column, "length", unit=unit, more=[setting("road_unit", unit)])
     length_km = length * km_per_unit(unit, length_unit, source)
-    if straight is not None and (lacking := np.isnan(length_km)).any():
-        notes.append(f"Straight lines stand in for the links that have no length ({lacking.sum():,}).")
-        length_km[lacking] = straight[lacking]
+    if straight is not None and (blank := np.isnan(length_km)).any():
+        note("roads", f"Straight lines stand in for the links that have no length ({blank.sum():,}).")
+        length_km[blank] = straight[blank]
     return length_km
 
 
-def _directions(table: InputTable, edges: Ints, notes: list[str]) -> tuple[Bools, Bools]:
+def _directions(table: InputTable, edges: Ints, implied: Bools) -> tuple[Bools, Bools]:
     """Which rows are one-way, and which of those run from `to` to `from` (OpenStreetMap's -1)."""
     backwards = np.zeros(len(table), dtype=bool)
     column = find_quantity(table, "one_way", ("one_way", "is_one_way", "directed", "单行"))
@@ -174,17 +181,17 @@ def _directions(table: InputTable, edges: Ints, notes: list[str]) -> tuple[Bools
         backwards = np.array([label(cell) in ("-1", "-1.0") for cell in column.cells])
         one_way = backwards.copy()
         one_way[~backwards] = table.select(~backwards).column(column.index).flags(blank=False)
-        return one_way, backwards
+        return one_way | implied & column.blank, backwards
     if column := find_quantity(table, "two_way", ("two_way", "bidirectional", "both_ways", "双向")):
-        return ~column.flags(blank=True), backwards
+        return ~column.flags(blank=True) | implied & column.blank, backwards
     if column := find_quantity(table, "direction", ("direction",)):
         words = np.array([key(cell) for cell in column.cells])
         one_way = np.isin(words, ("oneway", "forward"))
         column.check(
             one_way | np.isin(words, ("twoway", "both", "")), "is not clear. Write one-way or two-way."
         )
-        return one_way, backwards
-    return unstated_directions(edges, Path(table.source), notes), backwards
+        return one_way | implied & column.blank, backwards
+    return guess_directions(edges, Path(table.source)) | implied, backwards
 
 
 def _coordinates(table: InputTable, edges: Ints, n_nodes: int) -> Floats | None:
@@ -198,16 +205,13 @@ def _coordinates(table: InputTable, edges: Ints, n_nodes: int) -> Floats | None:
     return xy
 
 
-def _nodes(
-    path: Path, names: tuple[str, ...], notes: list[str]
-) -> tuple[Floats | None, Bools, tuple[str, ...] | None]:
+def _nodes(path: Path, names: tuple[str, ...]) -> tuple[Floats | None, Bools, tuple[str, ...] | None]:
     """Each node's coordinates, whether routes may pass it, and its zone."""
     ids, x_names = ("node_id", "node", "id", "osmid"), ("x_coord", "x", "lon", "longitude")
     table = read_table(path, (*ids, *x_names), max_rows=MAX_EDGES, key="roads.nodes")
     node, x = find_quantity(table, "node", ids), find_quantity(table, "x", x_names)
     y = find_quantity(table, "y", ("y_coord", "y", "lat", "latitude"))
     if not (node and x and y):
-        notes.append(f"{path.name} has no columns node_id, x and y, and is not read.")
         omitted("roads", path, 1, "files", "no columns node_id, x and y")
         return None, np.ones(len(names), dtype=bool), None
     row = {name: i for i, name in enumerate(node.labels())}
@@ -227,7 +231,7 @@ def _nodes(
     )
 
 
-def _demand(path: Path, zones: tuple[str, ...], connected: Bools, notes: list[str]) -> Floats | None:
+def _demand(path: Path, zones: tuple[str, ...], connected: Bools) -> Floats | None:
     """The trips that leave each zone, spread evenly over its connected nodes."""
     origins, volumes = (
         ("o_zone_id", "orig_taz", "origin", "from_zone_id"),
@@ -236,7 +240,6 @@ def _demand(path: Path, zones: tuple[str, ...], connected: Bools, notes: list[st
     table = read_table(path, (*origins, *volumes), key="roads.demand")
     origin, volume = find_quantity(table, "origin", origins), find_quantity(table, "trips", volumes)
     if not (origin and volume):
-        notes.append(f"{path.name} has no columns o_zone_id and volume, and is not read.")
         omitted("roads", path, 1, "files", "no columns o_zone_id and volume")
         return None
     known, zone_of_node = np.unique(zones, return_inverse=True)
@@ -247,8 +250,7 @@ def _demand(path: Path, zones: tuple[str, ...], connected: Bools, notes: list[st
         volume.numbers(blank=0.0, minimum=0),
     )
     if lost := float(trips[at < 0].sum()):
-        leave_out(table, lost, "trips", "their zone has no road node")
-        notes.append(f"Trips from zones with no road node ({lost / trips.sum():.1%}) are left out.")
-    notes.append(f"Vehicles start in proportion to the trips that leave each zone in {path.name}.")
+        leave_out(table, lost, "trips", f"{lost / trips.sum():.1%} of all, since their zone has no road node")
+    note("roads", f"Vehicles start in proportion to the trips that leave each zone in {path.name}.")
     per_node = np.bincount(at[at >= 0], trips[at >= 0], len(known)) / np.bincount(zone_of_node, takes)
     return np.asarray(per_node[zone_of_node] * takes)

@@ -10,10 +10,10 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from moteo_bench.problems.arrays import Bools, Floats, Ints
 from moteo_bench.problems.errors import InputError
-from moteo_bench.problems.evcs.inputs.remarks import guessed, omitted, setting
+from moteo_bench.problems.evcs.inputs.remarks import omitted, setting
 from moteo_bench.problems.evcs.inputs.tables.files import listed
 from moteo_bench.problems.evcs.inputs.tables.headers import KM
-from moteo_bench.problems.evcs.reading import current_reading, refusal
+from moteo_bench.problems.evcs.reading import refusal
 from moteo_bench.problems.evcs.traffic.roads import Roads
 
 MAX_EDGES = 1_000_000
@@ -86,32 +86,15 @@ def numbered(starts: Sequence[str], ends: Sequence[str]) -> tuple[tuple[str, ...
     return tuple(names), np.array(edges, dtype=np.int64)
 
 
-def _has_reverse(edges: Ints) -> Bools:
+def has_reverse(edges: Ints) -> Bools:
     n = edges.max(initial=0) + 1
     return np.isin(edges @ [1, n], edges @ [n, 1])
-
-
-def unstated_directions(edges: Ints, path: Path, notes: list[str]) -> Bools:
-    """Which rows are one-way where no column says: all, if the table lists most roads once each way."""
-    reading, paired = current_reading(), _has_reverse(edges)
-    if not isinstance(directed := reading.said("roads", "directed"), bool | None):
-        raise InputError(f"columns.roads.directed must be true or false; got {directed!r}.")
-    if directed is None and not paired.all():
-        directed = bool(paired.mean() > 1 / 3)
-        sentence = "No column marks one-way roads, so each row is a two-way road."
-        if directed:
-            sentence = (
-                f"Many roads have a row for each direction, so the other {(~paired).sum():,} are one-way."
-            )
-            notes.append(sentence)
-        guessed("roads", path, "direction", sentence, reading.override("roads", "directed", directed))
-    return np.full(len(edges), bool(directed))
 
 
 def both_ways(edges: Ints, length_km: Floats, one_way: Bools) -> tuple[Ints, Floats]:
     """With the way back of each two-way road. A direction with its own row keeps that row's length."""
     back = ~one_way
-    back[back] = ~_has_reverse(edges[back])
+    back[back] = ~has_reverse(edges[back])
     return np.concatenate([edges, edges[back, ::-1]]), np.concatenate([length_km, length_km[back]])
 
 
@@ -132,17 +115,12 @@ def drivable(roads: Roads, path: Path) -> Roads:
         raise InputError(
             f"{path}: the median road is {np.median(length_km[used]):,.0f} km long. Check the lengths' unit."
         )
-    notes = roads.notes
-    if not keep.all():
-        dropped = listed(name for name, kept in zip(roads.node_ids, keep, strict=True) if not kept)
-        notes += (
-            f"Road nodes that cannot both reach and be reached from the rest are left out "
-            f"({(~keep).sum():,} of {len(keep):,}): {dropped}.",
-        )
-        omitted("roads", path, int((~keep).sum()), "nodes", "cut off from the rest, in one direction or both")
+    dropped = listed(name for name, kept in zip(roads.node_ids, keep, strict=True) if not kept)
+    why = f"they cannot both reach and be reached from the other {keep.sum():,} ({dropped})"
+    omitted("roads", path, int((~keep).sum()), "nodes", why)
     if roads.demand is not None and (lost := float(roads.demand[~keep].sum())):
-        notes += (f"With them go {lost:,.6g} trips, {lost / roads.demand.sum():.1%} of all.",)
-        omitted("roads", path, lost, "trips", "no road leads from their zone to the rest")
+        why = f"{lost / roads.demand.sum():.1%} of all, since no road leads from their zone to the rest"
+        omitted("roads", path, lost, "trips", why)
     if roads.demand is not None and not roads.demand[keep].any():
         raise InputError(
             f"{path}: no trip starts on the connected roads. Check the trips file's zone numbers."
@@ -155,7 +133,6 @@ def drivable(roads: Roads, path: Path) -> Roads:
         through=roads.through[keep],
         demand=None if roads.demand is None else roads.demand[keep],
         xy=None if roads.xy is None or not np.isfinite(roads.xy[keep]).all() else roads.xy[keep],
-        notes=notes,
         ramp=ramp[keep] if ramp.any() else None,
     )
 

@@ -2,6 +2,8 @@
 
 import json
 import warnings
+from functools import partial
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +16,17 @@ from scipy.spatial import KDTree
 from moteo_bench.problems.arrays import Bools, Floats, Ints
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.inputs.remarks import guessed, omitted, setting
+from moteo_bench.problems.evcs.inputs.roads._rules import (
+    guess_directions,
+    implies_one_way,
+    is_open_to_cars,
+    tags_of_rows,
+)
 from moteo_bench.problems.evcs.inputs.roads.edge_lists import FROM_NODE, TO_NODE
 from moteo_bench.problems.evcs.inputs.roads.graph import (
     MAX_EDGES,
-    NOT_FOR_CARS,
     in_degrees,
     numbered,
-    unstated_directions,
 )
 from moteo_bench.problems.evcs.inputs.roads.projections import geo_library, to_lon_lat
 from moteo_bench.problems.evcs.inputs.tables.files import MAX_BYTES, listed, read_bytes, read_text
@@ -37,13 +43,13 @@ _BOTH = ("no", "false", "0", "b", "n", "both", "", "none", "nan", "<na>", "rever
 
 
 def read_map_lines(path: Path, length_unit: str | None, crs: str | None) -> Roads:
-    shapely, notes = geo_library("shapely"), list[str]()
-    lines = _roads_for_cars(_features(path, notes), path, notes)
+    shapely = geo_library("shapely")
+    lines, tags = _roads_for_cars(_features(path), path)
     parts, feature = shapely.get_parts(lines.geometry.to_numpy(), return_index=True)
     xy, part = shapely.get_coordinates(parts, return_index=True)
-    crs = crs or _stated_crs(lines, xy, path, length_unit, notes)
+    crs = crs or _stated_crs(lines, xy, path, length_unit)
     metres = _metres(xy, crs, length_unit, path)
-    one_way, backwards = _directions(lines, path)
+    one_way, backwards = _directions(lines, tags, path)
     length_m: Floats
     if ends := _named_ends(lines, xy, feature[part], path):
         names, edges, node_xy = ends
@@ -51,24 +57,26 @@ def read_map_lines(path: Path, length_unit: str | None, crs: str | None) -> Road
         length_m = np.bincount(feature, part_m, len(lines)).astype(float)
         of_edge = np.arange(len(lines))
     else:
-        edges, length_m, of_part, at = _junctions(metres, part, path, notes)
+        edges, length_m, of_part, at = _junctions(metres, part, path)
         names, of_edge = tuple(str(i + 1) for i in range(len(at))), feature[of_part]
         node_xy = _back(at, metres, xy)
     if one_way is None:
-        one_way = unstated_directions(edges, path, notes) if ends else np.zeros(len(lines), dtype=bool)
-        notes += [] if ends else [guessed("roads", path, "one_way", "No column marks one-way roads.")]
+        one_way = guess_directions(edges, path) if ends else np.zeros(len(lines), dtype=bool)
+        one_way |= np.array([implies_one_way(each) for each in tags])
+        if not ends:
+            guessed("roads", path, "one_way", "No column marks one-way roads.")
     edges[backwards[of_edge]] = edges[backwards[of_edge], ::-1]
     back = ~one_way[of_edge]
     edges, length_km = np.vstack([edges, edges[back, ::-1]]), np.r_[length_m, length_m[back]] / 1e3
-    return Roads(names, edges, length_km, np.ones(len(names), dtype=bool), None, node_xy, tuple(notes), crs)
+    return Roads(names, edges, length_km, np.ones(len(names), dtype=bool), None, node_xy, crs=crs)
 
 
-def _features(path: Path, notes: list[str]) -> Any:
+def _features(path: Path) -> Any:
     geopandas = geo_library("geopandas")
     try:
         with warnings.catch_warnings(action="ignore"):
             if path.suffix.lower() in _FIRST_BYTES:
-                return geopandas.read_file(path.resolve(), layer=_layer(path, notes), engine="pyogrio")
+                return geopandas.read_file(path.resolve(), layer=_layer(path), engine="pyogrio")
             text = read_text(path)  # and not by GDAL, which would fetch a linked coordinate system
             _check_count(text.count('"Feature"'), path)
             content = json.loads(text)
@@ -91,7 +99,7 @@ def _check_count(count: int, path: Path) -> None:
         )
 
 
-def _layer(path: Path, notes: list[str]) -> str:
+def _layer(path: Path) -> str:
     if not read_bytes(path).startswith(_FIRST_BYTES[path.suffix.lower()]):
         raise InputError(f"{path} is not what its name says, or is damaged. Export it again.")
     if any(
@@ -113,7 +121,6 @@ def _layer(path: Path, notes: list[str]) -> str:
         fault = f"{path} has several layers of lines: {listed(found)}. The roads may be '{likely}'."
         raise refusal(fault, reading.override("roads", "layer", likely))
     if others := [name for name in layers if name != found[0]]:
-        notes.append(f"Layers not read: {listed(others)}.")
         omitted("roads", path, len(others), "layers", f"not read: {listed(others)}")
     _check_count(
         pyogrio.read_info(path.resolve(), layer=found[0], force_feature_count=True)["features"], path
@@ -141,26 +148,23 @@ def _column(lines: Any, quantity: str, names: tuple[str, ...], path: Path) -> li
     return [label(str(value).strip()) for value in lines[name].astype(object).where(lines[name].notna(), "")]
 
 
-def _roads_for_cars(features: Any, path: Path, notes: list[str]) -> Any:
+def _roads_for_cars(features: Any, path: Path) -> tuple[Any, list[dict[str, str]]]:
     is_line = np.zeros(len(features), dtype=bool)
     if "geometry" in features:
         is_line = (features.geom_type.isin(["LineString", "MultiLineString"]) & ~features.is_empty).to_numpy()
-    classes = _column(features, "class", ("highway", "fclass"), path)
+    tags = tags_of_rows(partial(_column, features, path=path), len(features))
     # In an OpenStreetMap export, a line with no class is a wall, a stream or a railway.
-    closed = (
-        is_line & np.isin(classes, [*NOT_FOR_CARS, ""])
-        if classes and any(classes)
-        else np.zeros_like(is_line)
-    )
-    for count, why in (((~is_line).sum(), "not lines"), (closed.sum(), "not roads for cars")):
-        omitted("roads", path, int(count), "features", why)
-        notes += [f"Features that are {why} ({count:,}) are left out."] * bool(count)
+    has_classes = any("highway" in each for each in tags)
+    is_open = [is_open_to_cars(each) and ("highway" in each or not has_classes) for each in tags]
+    closed = is_line & ~np.array(is_open, dtype=bool)
+    omitted("roads", path, int((~is_line).sum()), "features", "not lines")
+    omitted("roads", path, int(closed.sum()), "features", "not public roads for cars")
     if not (is_line & ~closed).any():
         raise InputError(f"{path} holds no lines that are roads. Give the file with the roads' centre lines.")
-    return features[is_line & ~closed]
+    return features[is_line & ~closed], list(compress(tags, is_line & ~closed))
 
 
-def _stated_crs(lines: Any, xy: Floats, path: Path, length_unit: str | None, notes: list[str]) -> str | None:
+def _stated_crs(lines: Any, xy: Floats, path: Path, length_unit: str | None) -> str | None:
     could_be_degrees = (np.abs(xy) <= [180, 90]).all()
     if lines.crs is not None and (could_be_degrees or not lines.crs.is_geographic):
         return LON_LAT if lines.crs.equals(LON_LAT, ignore_axis_order=True) else str(lines.crs.to_string())
@@ -170,7 +174,7 @@ def _stated_crs(lines: Any, xy: Floats, path: Path, length_unit: str | None, not
         return LON_LAT
     if in_degrees(xy):
         sentence = "The file states no coordinate system. Its points are taken as longitudes and latitudes."
-        notes.append(guessed("roads", path, "crs", sentence, setting("road_crs", LON_LAT)))
+        guessed("roads", path, "crs", sentence, setting("road_crs", LON_LAT))
         return LON_LAT
     raise refusal(
         f"{path} states no coordinate system that fits its points. Give it as problem.road_crs, such as "
@@ -198,11 +202,20 @@ def _back(points: Floats, metres: Floats, xy: Floats) -> Floats:
     return np.asarray(xy[nearest] + (points - metres[nearest]) @ slope)
 
 
-def _directions(lines: Any, path: Path) -> tuple[Bools | None, Bools]:
+def _directions(lines: Any, tags: list[dict[str, str]], path: Path) -> tuple[Bools | None, Bools]:
     cells = _column(lines, "one_way", ("oneway", "is_one_way", "directed"), path)
+    if current_reading().says_none("roads", "one_way"):
+        cells = ["no"] * len(lines)
+    if cells is None and any("oneway" in each for each in tags):
+        cells = [each.get("oneway", "") for each in tags]
     if cells is None:
         return None, np.zeros(len(lines), dtype=bool)
-    words = np.array([cell.lower().removesuffix(".0") for cell in cells])
+    words = np.array(
+        [
+            cell.lower().removesuffix(".0") or "yes" * implies_one_way(each)
+            for cell, each in zip(cells, tags, strict=True)
+        ]
+    )
     if unclear := sorted(set(words.tolist()) - {*_FORWARD, *_BACKWARD, *_BOTH}):
         raise refusal(
             f"{path}: its marks of one-way roads are not clear: {listed(unclear)}. Write yes, no or -1. "
@@ -230,7 +243,7 @@ def _named_ends(
     return (names, edges, node_xy) if near.mean() > 0.8 and len(names) < 2 * len(lines) else None
 
 
-def _junctions(metres: Floats, part: Ints, path: Path, notes: list[str]) -> tuple[Ints, Floats, Ints, Floats]:
+def _junctions(metres: Floats, part: Ints, path: Path) -> tuple[Ints, Floats, Ints, Floats]:
     """The edges between junctions, their lengths and lines, and the junctions' points.
 
     Lines meet at a vertex that they share, and where one ends on another. Else they cross on a bridge.
@@ -268,7 +281,7 @@ def _junctions(metres: Floats, part: Ints, path: Path, notes: list[str]) -> tupl
             f"Where lines cross without a shared point ({bare.sum():,} places), one is taken as a bridge."
         )
         override = current_reading().override("roads", "crossings", "join")
-        notes.append(guessed("roads", path, "crossings", sentence, override))
+        guessed("roads", path, "crossings", sentence, override)
 
     line, along, xy = (np.concatenate(values) for values in zip(*stops, strict=True))
     by_place = np.lexsort(xy.T[::-1])  # so that the nodes' numbers do not depend on the order of the lines

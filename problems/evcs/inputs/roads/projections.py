@@ -9,7 +9,7 @@ import numpy as np
 from moteo_bench.problems.arrays import Floats
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.grid.feeder import Feeder
-from moteo_bench.problems.evcs.inputs.remarks import guessed, setting
+from moteo_bench.problems.evcs.inputs.remarks import guessed, noted, setting
 from moteo_bench.problems.evcs.inputs.roads.graph import in_degrees
 from moteo_bench.problems.evcs.reading import refusal
 from moteo_bench.problems.evcs.traffic.roads import DRAWING, LON_LAT, Roads
@@ -82,8 +82,9 @@ def on_one_map(feeder: Feeder, roads: Roads, feeder_crs: str | int | None) -> tu
         own = LON_LAT
     elif own is None and theirs and _overlap(to_lon_lat(feeder.xy, theirs), to_lon_lat(roads.xy, theirs)):
         own, sentence = theirs, f"The buses' coordinates are taken to be in the roads' system, {theirs}."
-        note = guessed("feeder", feeder.name, "crs", sentence, setting("feeder_crs", theirs))
-        feeder = replace(feeder, notes=(*feeder.notes, note))
+        with noted("feeder") as notes:
+            guessed("feeder", feeder.name, "crs", sentence, setting("feeder_crs", theirs))
+        feeder = replace(feeder, notes=(*feeder.notes, *notes))
     if own is None or theirs is None:
         return feeder, roads
     assert feeder.xy is not None
@@ -92,6 +93,24 @@ def on_one_map(feeder: Feeder, roads: Roads, feeder_crs: str | int | None) -> tu
         if not (np.abs(xy) <= [180, 90]).all():
             raise InputError(f"The coordinates are not in {crs}. Correct problem.{key}.")
     return replace(feeder, xy=buses), replace(roads, xy=nodes, crs=LON_LAT)
+
+
+def buses_in_degrees(feeder: Feeder, feeder_crs: str | int | None, near: Floats) -> Floats:
+    """The buses' longitudes and latitudes. Points that are `near` them help to name an unstated system."""
+    crs = checked_crs(feeder_crs, "feeder_crs")
+    if feeder.xy is not None and crs != DRAWING:
+        if (np.abs(feeder.xy) <= [180, 90]).all():
+            return feeder.xy
+        if crs and np.isfinite(degrees := to_lon_lat(feeder.xy, crs)).all():
+            return degrees
+        if not crs and is_projected(feeder.xy):
+            likely = _likely_crs(feeder.xy, near) or "EPSG:CODE"
+            fault = f"Feeder {feeder.name} states no coordinate system. It may be {likely}."
+            raise refusal(fault, setting("feeder_crs", likely))
+    raise InputError(
+        f"Feeder {feeder.name} has no coordinates on the earth, so places cannot be joined to it by "
+        "longitude and latitude. Give its buses lon and lat, or give the list a column `bus`."
+    )
 
 
 def apart(feeder: Feeder, roads: Roads) -> InputError:

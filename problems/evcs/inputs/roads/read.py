@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from moteo_bench.problems.errors import InputError
+from moteo_bench.problems.evcs.inputs.remarks import noted
 from moteo_bench.problems.evcs.inputs.roads.edge_lists import edge_list_files, read_edge_list
 from moteo_bench.problems.evcs.inputs.roads.graph import drivable
 from moteo_bench.problems.evcs.inputs.roads.projections import checked_crs
@@ -32,7 +33,7 @@ _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 
 
 def read_roads(path: str | Path, length_unit: str | None = None, crs: str | int | None = None) -> Roads:
-    """The roads that can be driven. docs/inputs.md has the formats.
+    """The roads that can be driven. docs/roads.md has the formats.
 
     `length_unit` (km, m, mi or ft) is for files that state none, and `crs` that of their coordinates.
     """
@@ -40,22 +41,28 @@ def read_roads(path: str | Path, length_unit: str | None = None, crs: str | int 
     unit = None if length_unit is None else key(str(length_unit))
     if unit is not None and unit not in KM:
         raise InputError(f"problem.road_unit is '{length_unit}'. Choose km, m, mi or ft.")
-    crs, found = checked_crs(crs, "road_crs"), _format(path)
+    crs = checked_crs(crs, "road_crs")
+    with noted("roads") as notes:
+        roads = _read(path, unit, crs)
+        roads = drivable(replace(roads, crs=crs or roads.crs), path)
+    return replace(roads, notes=tuple(notes))
+
+
+def _read(path: Path, unit: str | None, crs: str | None) -> Roads:
+    found = _format(path)
     if found == "graphml":
         from moteo_bench.problems.evcs.inputs.roads.graphml import read_graphml
 
-        roads = read_graphml(path, unit)
-    elif found == "osm":
+        return read_graphml(path, unit)
+    if found == "osm":
         from moteo_bench.problems.evcs.inputs.roads.osm import read_osm
 
-        roads = read_osm(path)
-    elif found == "map":
+        return read_osm(path)
+    if found == "map":
         from moteo_bench.problems.evcs.inputs.roads.map_lines import read_map_lines
 
-        roads = read_map_lines(path, unit, crs)
-    else:
-        roads = read_tntp(path, unit) if found == "tntp" else read_edge_list(path, unit, crs)
-    return drivable(replace(roads, crs=crs or roads.crs), path)
+        return read_map_lines(path, unit, crs)
+    return read_tntp(path, unit) if found == "tntp" else read_edge_list(path, unit, crs)
 
 
 def road_files(path: str | Path) -> list[Path]:

@@ -8,7 +8,14 @@ from scipy.spatial import KDTree
 from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.grid.feeder import Feeder
-from moteo_bench.problems.evcs.inputs.remarks import guessed, omitted, setting
+from moteo_bench.problems.evcs.inputs.remarks import guessed, noted, omitted, setting
+from moteo_bench.problems.evcs.inputs.roads._coordinates import (
+    LATITUDE,
+    LONGITUDE,
+    is_by_coordinates,
+    join_to_buses,
+    lon_lat,
+)
 from moteo_bench.problems.evcs.inputs.roads.graph import flat_km, in_degrees
 from moteo_bench.problems.evcs.inputs.roads.projections import apart, is_geographic, to_lon_lat
 from moteo_bench.problems.evcs.inputs.tables.headers import BUS, key
@@ -20,41 +27,61 @@ from moteo_bench.problems.evcs.inputs.tables.quantities import (
     override,
     spelling,
 )
-from moteo_bench.problems.evcs.inputs.tables.table import Column, InputTable, read_table
+from moteo_bench.problems.evcs.inputs.tables.table import Column, InputTable, label, read_table
 from moteo_bench.problems.evcs.money.prices import currency_code
 from moteo_bench.problems.evcs.reading import refusal, together
 from moteo_bench.problems.evcs.traffic.roads import DRAWING, LON_LAT, Roads, Sites
 
-MAX_SITES = 50_000
+MAX_SITES = 500_000  # rows: a list by coordinates may cover a whole country
 REACH_KM = 0.5  # the farthest that a site's bus may lie from its road node
 _NODE = ("road_node", "node", "road_node_id", "node_id", "road", "osmid", "道路节点")
 _LAND = ("land", "land_price", "price", "land_cost", "地价")
 _CNY_M2 = {f"{money}_{area}": 1.0 for money in ("cny", "rmb", "yuan") for area in ("m2", "sqm")}
 
 
-def read_sites(path: str | Path, feeder: Feeder, roads: Roads | None, currency: str = "CNY") -> Sites:
-    """A table of bus, road node and land price. Without roads, a site's node is its bus's position."""
-    table = read_table(path, (*BUS, *_NODE, *_LAND), max_rows=MAX_SITES, key="sites")
-    notes: list[str] = []
+def read_sites(
+    path: str | Path,
+    feeder: Feeder,
+    roads: Roads | None,
+    currency: str = "CNY",
+    feeder_crs: str | int | None = None,
+) -> Sites:
+    """A table of bus or coordinates, road node and land price. Without roads, a site's node is its bus."""
+    with noted("sites") as notes:
+        names = (*BUS, *_NODE, *_LAND, *LONGITUDE, *LATITUDE)
+        table, joined = read_table(path, names, max_rows=MAX_SITES, key="sites"), None
+        if is_by_coordinates(table):
+            table, joined = _one_a_bus(table, feeder, feeder_crs)
 
-    def place() -> tuple[Ints, Ints]:
-        buses = need_quantity(table, "bus", BUS)
-        bus = bus_positions(buses, feeder)
-        buses.check_unique(bus.tolist(), "A bus has at most one site: keep one row.")
-        buses.check(~feeder.is_slack[bus], "is a slack bus, which cannot be a site. Delete the row.")
-        return bus, bus if roads is None else _site_nodes(buses, bus, feeder, roads, notes)
+        def place() -> tuple[Ints, Ints]:
+            if joined is None:
+                places = need_quantity(table, "bus", BUS)
+                bus = bus_positions(places, feeder)
+                places.check_unique(bus.tolist(), "A bus has at most one site: keep one row.")
+                places.check(~feeder.is_slack[bus], "is a slack bus, which cannot be a site. Delete the row.")
+            else:
+                places, bus = need_quantity(table, "lon", LONGITUDE), joined
+            return bus, bus if roads is None else _site_nodes(places, bus, feeder, roads)
 
-    (bus, node), land = together(place, lambda: _land_prices(table, currency))
-    leave_out_unread(table)
-    return Sites(bus, node, land, (*notes, *table.unread_note()))
+        (bus, node), land = together(place, lambda: _land_prices(table, currency))
+        leave_out_unread(table)
+    return Sites(bus, node, land, tuple(notes))
 
 
-def _site_nodes(buses: Column, bus: Ints, feeder: Feeder, roads: Roads, notes: list[str]) -> Ints:
+def _one_a_bus(table: InputTable, feeder: Feeder, crs: str | int | None) -> tuple[InputTable, Ints]:
+    joined = join_to_buses(table, feeder, np.flatnonzero(feeder.suits_a_station), crs)
+    by_distance = np.argsort(joined.distance_km, kind="stable")
+    kept = np.zeros(len(joined.bus), dtype=bool)
+    kept[by_distance[np.unique(joined.bus[by_distance], return_index=True)[1]]] = True
+    omitted("sites", table.source, int((~kept).sum()), "rows", "another site is nearer to the same bus")
+    return joined.table.select(kept), joined.bus[kept]
+
+
+def _site_nodes(buses: Column, bus: Ints, feeder: Feeder, roads: Roads) -> Ints:
     """The named node; else the nearest to the site's longitude and latitude, or to its bus."""
     table, node, whose = buses.table, None, "longitude and latitude"
     if (nodes := find_quantity(table, "road_node", _NODE)) is None:
-        lon = find_quantity(table, "lon", ("lon", "longitude", "lng"))
-        lat = find_quantity(table, "lat", ("lat", "latitude"))
+        lon, lat = lon_lat(table)
         if (
             lon
             and lat
@@ -71,9 +98,7 @@ def _site_nodes(buses: Column, bus: Ints, feeder: Feeder, roads: Roads, notes: l
     if node is not None:
         buses.check(node >= 0, f"lies over {REACH_KM:g} km from any road node. Give its road_node.")
         sentence = f"Each site stands at the road node that is nearest to its {whose}."
-        notes.append(
-            guessed("sites", table.source, "road_node", sentence, override(table, "road_node", "COLUMN"))
-        )
+        guessed("sites", table.source, "road_node", sentence, override(table, "road_node", "COLUMN"))
         return node
     nodes = nodes or need_quantity(table, "road_node", _NODE)
     position = _open_nodes(roads)
@@ -103,7 +128,7 @@ def bus_positions(column: Column, feeder: Feeder) -> Ints:
     ids = feeder.bus_ids
     rule = f"is not a supplied bus of {feeder.name}, numbered {ids.min()} to {ids.max()}. Correct it."
     if feeder.bus_names and not all(cell.isdecimal() for cell in column.labels()):
-        position = {name.lower(): i for i, name in enumerate(feeder.bus_names)}
+        position = {label(name).lower(): i for i, name in enumerate(feeder.bus_names)}
         found = np.array([position.get(name.lower(), -1) for name in column.labels()], dtype=np.int64)
         if (found >= 0).any():
             column.check(found >= 0, f"names no supplied bus of {feeder.name}. Correct it.")
@@ -128,13 +153,16 @@ def tie_sites(feeder: Feeder, roads: Roads) -> Sites:
             f"Feeder {feeder.name} and the roads share neither map coordinates nor node numbers. "
             "Set problem.sites to a table with the columns bus and road_node."
         )
-    note = (
+    sentence = (
         f"There is no site table, so {len(bus):,} of the {len(node):,} buses are candidate sites, each at "
         f"{rule}. Set problem.sites to give the real ties."
     )
-    guessed("sites", "", "road_node", note, setting("sites", "FILE"))
-    omitted("sites", feeder.name, int(((node < 0) & feeder.suits_a_station).sum()), "buses", "no road node")
-    return Sites(bus, node[bus], np.full(len(bus), np.nan), (note,))
+    with noted("sites") as notes:
+        guessed("sites", "", "road_node", sentence, setting("sites", "FILE"))
+        omitted(
+            "sites", feeder.name, int(((node < 0) & feeder.suits_a_station).sum()), "buses", "no road node"
+        )
+    return Sites(bus, node[bus], np.full(len(bus), np.nan), tuple(notes))
 
 
 def _open_nodes(roads: Roads) -> dict[str, int]:

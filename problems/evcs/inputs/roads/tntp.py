@@ -8,7 +8,7 @@ import numpy as np
 
 from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.errors import InputError
-from moteo_bench.problems.evcs.inputs.remarks import guessed, setting
+from moteo_bench.problems.evcs.inputs.remarks import guessed, note, setting
 from moteo_bench.problems.evcs.inputs.roads.graph import (
     MAX_EDGES,
     fitting_unit,
@@ -58,15 +58,15 @@ def read_tntp(path: Path, length_unit: str | None) -> Roads:
     numbers, ends = np.unique(links[:, :2].astype(np.int64), return_inverse=True)
     edges = ends.reshape(-1, 2)
     xy = _coordinates(files["node"], numbers) if "node" in files else None
-    length_km, how = _lengths_km(links[:, 3], edges, xy, text, length_unit, path)
+    length_km = _lengths_km(links[:, 3], edges, xy, text, length_unit, path)
     demand = _trips(files["trips"], numbers) if "trips" in files else None
-    notes = [how] if how else []
     if demand is not None:
-        notes.append(
-            f"Vehicles start in proportion to the trips that leave each zone in {files['trips'].name}."
+        note(
+            "roads",
+            f"Vehicles start in proportion to the trips that leave each zone in {files['trips'].name}.",
         )
     through = numbers >= (_metadata(text, "FIRST THRU NODE") or 0)
-    return Roads(tuple(map(str, numbers.tolist())), edges, length_km, through, demand, xy, tuple(notes))
+    return Roads(tuple(map(str, numbers.tolist())), edges, length_km, through, demand, xy)
 
 
 def _metadata(text: str, tag: str) -> int | None:
@@ -118,19 +118,22 @@ def _trips(path: Path, numbers: Ints) -> Floats:
 
 def _lengths_km(
     length: Floats, edges: Ints, xy: Floats | None, text: str, length_unit: str | None, path: Path
-) -> tuple[Floats, str]:
+) -> Floats:
     """The format has no unit. The user's key decides, then the header, then the nodes' coordinates."""
     header = re.search(rf"length[ _]*[(\[]? *({'|'.join(KM)})\b", text[:100_000], re.IGNORECASE)
     if header or length_unit or xy is None or not np.isfinite(xy).all() or not in_degrees(xy):
         stated = header[1].lower() if header else None
-        how = f"Road lengths are in {stated}, as the header says." if header else ""
-        return length * km_per_unit(stated, length_unit, path, float(np.median(length))), how
+        if header:
+            note("roads", f"Road lengths are in {stated}, as the header says.")
+        return length * km_per_unit(stated, length_unit, path, float(np.median(length)))
     straight = straight_km(xy, edges)
     if unit := fitting_unit(length, straight):
         how = f"Road lengths are taken as {unit}, which fits the nodes' coordinates."
-        return length * KM[unit], guessed("roads", path, "length", how, setting("road_unit", unit))
+        guessed("roads", path, "length", how, setting("road_unit", unit))
+        return length * KM[unit]
     how = (
         "The file's road lengths fit the nodes' longitudes and latitudes in no unit, so straight lines "
         "between the nodes stand in. Set problem.road_unit to use the file's lengths."
     )
-    return straight, guessed("roads", path, "length", how, setting("road_unit", "km"))
+    guessed("roads", path, "length", how, setting("road_unit", "km"))
+    return straight

@@ -53,7 +53,7 @@ def read_in_bulk(
     """
     import pandas as pd
 
-    if delimiter == " " or "\n#" in body or body.startswith("#"):
+    if delimiter == " " or "\n#" in body or '\n"#' in body or body.startswith(("#", '"#')):
         return None
     try:
         with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain, islice, repeat
+from itertools import chain, islice, repeat, takewhile
 from pathlib import Path
 
 from moteo_bench.problems.arrays import Ints
@@ -16,6 +16,7 @@ from moteo_bench.problems.evcs.inputs.tables import workbook
 from moteo_bench.problems.evcs.inputs.tables.bulk import BULK_ROWS, CellRows, read_in_bulk
 from moteo_bench.problems.evcs.inputs.tables.files import decode, read_bytes
 from moteo_bench.problems.evcs.inputs.tables.headers import is_unit, key
+from moteo_bench.problems.evcs.inputs.tables.numerals import parse
 from moteo_bench.problems.evcs.inputs.tables.records import is_json, json_rows
 from moteo_bench.problems.evcs.inputs.tables.workbook import open_workbook, sheet_rows
 
@@ -24,7 +25,7 @@ MAX_UNZIPPED_BYTES = workbook.MAX_UNZIPPED_BYTES
 _HEAD_ROWS = 200  # the header is looked for among these
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _NO_DATA = re.compile(r'^(?:[ \t,;|"]*\n|#)', re.MULTILINE)
-_FIGURES = re.compile(r"[-+.]?\d[-+\d.,:/ eETZ]*")  # a number, a date or a time
+_FIGURES = re.compile(r"[-+.]?\d[-+\d.,:/ eETZ]*|[-+]?(?i:nan|inf|infinity)")  # a number, a date or a time
 _TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "合计", "总计")
 
 Row = tuple[int, list[str]]  # its number in the file, and its cells without the empty ones at the end
@@ -39,12 +40,20 @@ class CellGrid:
     rows: list[Row]
     unnamed: int = 0  # empty cells at the end of the header
     bulk: tuple[Ints, CellRows] | None = None  # the numbers and cells of a long table, in place of `rows`
+    hashed: tuple[Row, ...] = ()  # start with #, and otherwise look like the rows
+    above: tuple[int, ...] = ()  # the numbers of rows above the header that hold only figures
+    total: int = 0  # the number of a last row of totals
+    has_header: bool = True  # if not, the names are column_1, column_2 and so on
 
 
 class TwoSheetsError(InputError):
     """A workbook in which several sheets look like the table. `number` counts from 1 to the first."""
 
     number = 1
+
+
+class EmptyTableError(InputError):
+    """A file that holds no cell."""
 
 
 def read_grid(
@@ -82,6 +91,8 @@ def read_grid(
         grid = CellGrid(str(path), ",", tuple(map(",".join, values)), header, [])
         return _with_body(grid, _filled(enumerate(records, 1)), max_rows)
     delimiter = _delimiter(text[:1_000_000], path, expected)
+    if delimiter == "\t" and _is_aligned_by_tabs(text[:1_000_000], path, expected):
+        text = _with_single_tabs(text)
     rows = _text_rows(text, delimiter, path, strict=True)
     grid = find(str(path), delimiter, rows)
     *above, body = text.split("\n", grid.rows[0][0])
@@ -96,16 +107,38 @@ def read_grid(
     return _finished(_with_body(grid, rows, max_rows))
 
 
+def _first_rows(start: str, delimiter: str, path: Path) -> list[Row]:
+    return list(islice(_text_rows(start, delimiter, path, strict=False), _HEAD_ROWS))
+
+
 def _delimiter(start: str, path: Path, expected: set[str]) -> str:
-    """Spaces also split names into expected words, so they count only if no other delimiter fits."""
-    heads = {d: list(islice(_text_rows(start, d, path, strict=False), _HEAD_ROWS)) for d in _DELIMITERS}
-    fits = {d: _fit(head, expected) for d, head in heads.items()}
-    best = max(_DELIMITERS[:-1], key=lambda d: fits[d])
-    if fits[best] >= fits[" "] or not heads[best]:
+    """The one that fits best. Spaces also split names into expected words, so a header of others wins."""
+    heads = {d: _first_rows(start, d, path) for d in _DELIMITERS if d in start.replace("\t", "\t ") + ","}
+    fits = {d: _fit(head, expected, may_be_short=d != " ") for d, head in heads.items()}
+    best = max((d for d in fits if d != " "), key=lambda d: fits[d])
+    if fits[best] >= fits.get(" ", fits[best]) or not heads[best]:
         return best
     header, *rows = (cells for _, cells in heads[best][_header_row(heads[best], expected)[0] :])
-    is_header = len(header) > 1 and not _is_comment(header) and any(map(str.isalpha, "".join(header)))
+    has_words = any(any(map(str.isalpha, cell)) and not _FIGURES.fullmatch(cell) for cell in header)
+    is_header = len(header) > 1 and not _is_comment(header) and has_words
     return best if is_header and 2 * sum(len(cells) > 1 for cells in rows) > len(rows) else " "
+
+
+def _with_single_tabs(text: str) -> str:
+    return re.sub(r"\t[\t ]+", "\t", re.sub(r"(?m)^%?[\t ]+", "", text))
+
+
+def _is_aligned_by_tabs(start: str, path: Path, expected: set[str]) -> bool:
+    """Whether runs of tabs line the columns up for the eye. Then rows and header fit only without them."""
+
+    def widths(text: str) -> list[int]:
+        head = _first_rows(text, "\t", path)
+        at = _header_row(head, expected)[0] if head else 0
+        return [len(cells) for _, cells in head[at:] if _has_number(cells) or cells is head[at][1]]
+
+    as_written = widths(start) if "\t\t" in start else []
+    spills = any(width > as_written[0] for width in as_written)
+    return spills and len(set(widths(_with_single_tabs(start)))) == 1
 
 
 def sheet_names(path: Path) -> list[str]:
@@ -121,7 +154,7 @@ def _text_rows(text: str, delimiter: str, path: Path, *, strict: bool) -> Iterat
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
     # A lone quotation mark in a comment must not swallow the lines below it.
-    lines = (line.replace('"', "") if line.startswith("#") else line for line in lines)
+    lines = (line.replace('"', "") if line[:1] == "#" and not _is_numbered(line) else line for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     last = 0
     try:
@@ -133,6 +166,10 @@ def _text_rows(text: str, delimiter: str, path: Path, *, strict: bool) -> Iterat
     except csv.Error:
         if strict:
             raise _open_quote(path, last + 1) from None
+
+
+def _is_numbered(line: str) -> bool:
+    return line[1:2].isdecimal() and line.count('"') % 2 == 0
 
 
 def _require_closed_quotes(text: str, after: int, through: int, path: Path) -> None:
@@ -175,19 +212,39 @@ def _header_row(head: list[Row], expected: set[str]) -> tuple[int, int]:
     if max(scores):
         best = max(range(len(head)), key=lambda i: (scores[i], not _is_comment(head[i][1]), len(head[i][1])))
         return best, scores[best]
-    widths = [0 if _is_comment(cells) else len(cells) for _, cells in head]
+    widths = [len(_before_comment(cells)) for _, cells in head]
     usual = Counter(w for w in reversed(widths) if w).most_common(1)
     return next((i for i, width in enumerate(widths) if usual and width >= usual[0][0]), 0), 0
 
 
-def _fit(rows: Iterable[Row], expected: set[str]) -> tuple[int, int]:
-    """How well rows read as a table: the names found, then the rows as wide as the header."""
+def _fit(rows: Iterable[Row], expected: set[str], *, may_be_short: bool = True) -> tuple[int, int, float]:
+    """How well rows read as a table: the names found, the rows that fit the header, their share of numbers.
+
+    A row of data `may_be_short`, since its last cells may be empty.
+    """
     head = list(islice(rows, _HEAD_ROWS))
     if not head:
-        return 0, -1
+        return 0, -1, 0.0
     at, score = _header_row(head, expected)
     width = len(head[at][1])
-    return score, sum(len(cells) == width > 1 for _, cells in head[at:])
+    fitting = [
+        cells
+        for _, cells in head[at:]
+        if len(cells) == width > 1 or (may_be_short and 1 < len(cells) < width and _has_number(cells))
+    ]
+    sample = [cell for cells in fitting[-10:] for cell in cells[:30]]
+    n_numbers = sum(parse(cell, ".") is not None or parse(cell, ",") is not None for cell in sample)
+    return score, len(fitting), n_numbers / max(len(sample), 1)
+
+
+def _before_comment(cells: list[str]) -> list[str]:
+    return list(takewhile(lambda cell: not _is_comment([cell]), cells))
+
+
+def _are_figures(cells: list[str]) -> bool:
+    """Whether a row holds data alone. Its last cell may end in a comment."""
+    texts = [cell.partition(" #")[0].strip() for cell in _before_comment(cells)]
+    return any(texts) and all(map(_FIGURES.fullmatch, filter(None, texts)))
 
 
 def _head(
@@ -202,12 +259,12 @@ def _head(
     """The grid as far as the search for its header reads, with the header as its first row."""
     head = list(islice(rows, _HEAD_ROWS))
     if not head:
-        raise InputError(f"{source} is empty. It needs a header row and data.")
+        raise EmptyTableError(f"{source} is empty. It needs a header row and data.")
     at, score = _header_row(head, expected if header_row is None else set())
     if header_row is None and may_lack_header and not score:
-        header_row = 0 if all(_FIGURES.fullmatch(cell) for cell in head[at][1]) else None
+        header_row = 0 if _are_figures(head[at][1]) else None
     if header_row == 0:
-        width = max(len(cells) for _, cells in head[at:] if cells is head[at][1] or not _is_comment(cells))
+        width = max(len(_before_comment(cells)) for _, cells in head[at:]) or len(head[at][1])
         head.insert(at, (head[at][0] - 1, [f"column_{i + 1}" for i in range(width)]))
     elif header_row is not None:
         if header_row not in (numbers := [number for number, _ in head]):
@@ -216,7 +273,10 @@ def _head(
     if len(head[at][1]) > MAX_COLUMNS:
         raise InputError(f"{source} has more than {MAX_COLUMNS:,} columns. Keep those that the study needs.")
     preamble = tuple(_line(cells, delimiter or "\t") for _, cells in head[:at])
-    return CellGrid(source, delimiter, preamble, head[at][1], head[at:])
+    above = tuple(number for number, cells in head[:at] if _are_figures(cells))
+    return CellGrid(
+        source, delimiter, preamble, head[at][1], head[at:], above=above, has_header=header_row != 0
+    )
 
 
 def _line(cells: list[str], delimiter: str) -> str:
@@ -229,11 +289,20 @@ def _unnamed(header_line: str, delimiter: str) -> int:
 
 
 def _with_body(grid: CellGrid, rest: Iterator[Row], max_rows: int) -> CellGrid:
-    data = (row for row in chain(grid.rows, rest) if row[1] != grid.header and not _is_comment(row[1]))
-    body = list(islice(data, max_rows + 1))
+    def is_like_data(cells: list[str]) -> bool:
+        if grid.delimiter == " " and cells[0] == "#":  # any sentence splits at its spaces
+            return len(cells) == len(grid.header) + 1 and _are_figures(cells[1:])
+        return 1 < len(cells) <= len(grid.header) + grid.unnamed and _has_number(cells[1:])
+
+    below = (row for row in chain(grid.rows, rest) if row[1] != grid.header)
+    kept = (row for row in below if not _is_comment(row[1]) or is_like_data(row[1]))
+    body = list(islice(kept, max_rows + 1))
     if len(body) > max_rows:
         raise _too_long(grid.source, max_rows)
-    return replace(grid, rows=body)
+    hashed = tuple(row for row in body if _is_comment(row[1]))
+    return replace(
+        grid, rows=[row for row in body if not _is_comment(row[1])] if hashed else body, hashed=hashed
+    )
 
 
 def _finished(grid: CellGrid) -> CellGrid:
@@ -247,6 +316,7 @@ def _finished(grid: CellGrid) -> CellGrid:
         )
     if last > first and key(next(filter(None, cells[-1]))) in _TOTALS:
         last -= 1
+        grid = replace(grid, total=int(grid.bulk[0][-1]) if grid.bulk else grid.rows[-1][0])
     bulk = grid.bulk and (grid.bulk[0][first:last], grid.bulk[1][first:last])
     return replace(grid, header=header, rows=grid.rows[first:last], bulk=bulk)
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from moteo_bench.problems.errors import InputError
+from moteo_bench.problems.evcs.inputs.tables._packed import unpacked
 
 MAX_BYTES = 200_000_000
 _MARKS = (
@@ -18,7 +19,7 @@ _MARKS = (
 
 
 def read_bytes(path: Path, max_bytes: int = MAX_BYTES) -> bytes:
-    """The content of a file that exists, is not empty and is within the limit."""
+    """The content of a file that exists, is not empty and is within the limit. .gz and its like unpack."""
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Give the path of a file in it.")
@@ -32,7 +33,7 @@ def read_bytes(path: Path, max_bytes: int = MAX_BYTES) -> bytes:
             )
         if size == 0:
             raise InputError(f"{path} is empty. Save or export it again.")
-        return path.read_bytes()
+        return unpacked(path.read_bytes(), path, max_bytes)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check its name and permissions.") from None
 
@@ -51,7 +52,7 @@ def decode(data: bytes, path: Path) -> str:
             continue
         text = text.rstrip("\0\x1a").replace("\ufeff", "")
         if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n")
+            return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path} is not a text file, or is damaged. Save it again as UTF-8 text.")
 
 

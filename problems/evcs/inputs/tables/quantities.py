@@ -1,22 +1,21 @@
 """Which column holds a quantity, and in which unit: as the user says, or else as the header does."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from difflib import SequenceMatcher
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from moteo_bench.problems.arrays import Bools, Floats
 from moteo_bench.problems.errors import InputError
+from moteo_bench.problems.evcs.inputs.remarks import omitted
 from moteo_bench.problems.evcs.inputs.tables.files import listed
 from moteo_bench.problems.evcs.inputs.tables.headers import key, unit_in, words
 from moteo_bench.problems.evcs.inputs.tables.numerals import parse, tidy
 from moteo_bench.problems.evcs.inputs.tables.ragged import are_few
 from moteo_bench.problems.evcs.inputs.tables.table import Column, InputTable
-from moteo_bench.problems.evcs.reading import LeftOut, Understood, current_reading, reading_or_new, refusal
+from moteo_bench.problems.evcs.reading import Understood, current_reading, refusal
 
 Units = Mapping[str, float]
 LikelyUnit = str | Callable[[Floats], str]  # a key of the units, or a rule on the column's bare numbers
@@ -33,16 +32,17 @@ def find_quantity(
     *,
     likely_unit: LikelyUnit = "",
 ) -> Column | None:
-    """As `InputTable.find`, but it follows `columns.<key>.<quantity>` and `..._unit`, and reports.
+    """The column that `columns.<key>.<quantity>` names, or else the one at `table.positions`; reported.
 
     A column without a unit is refused, with the override that sets `likely_unit`.
     """
     if is_switched_off(table, quantity):
         return None
     index = said_column(table, quantity)
-    if index is None:
-        index = _by_name(table, quantity, names, units)
-    return None if index is None else take(table, quantity, index, units, likely_unit=likely_unit)
+    found = table.positions(names, units or [""]) if index is None else [index]
+    if len(found) > 1:
+        raise _twice(table, quantity, found)
+    return take(table, quantity, found[0], units, likely_unit=likely_unit) if found else None
 
 
 def need_quantity(
@@ -145,7 +145,7 @@ def report(
 
 def leave_out(table: InputTable, count: float, what: str, why: str) -> None:
     """Record rows or columns that were not used. A count of 0 is not recorded."""
-    current_reading().leave_out(LeftOut(table.key.split(".")[0], Path(table.source).name, count, what, why))
+    omitted(table.key, table.source, count, what, why)
 
 
 def leave_out_unread(table: InputTable) -> None:
@@ -159,21 +159,6 @@ def leave_out_broken(column: Column, broken: Bools, why: str, rule: str) -> None
         column.check(~broken, f"{rule} Rows like it: {count:,} of {len(broken):,}.")
     rows = listed(column.table.row_numbers[i] for i in np.flatnonzero(broken).tolist())
     leave_out(column.table, count, "rows", f"{why} (rows {rows})")
-
-
-@contextmanager
-def noted(input_key: str, columns: Mapping[str, Any] | None = None) -> Iterator[list[str]]:
-    """A reading of one input. At its end the list holds a sentence on each guess and on rows left out."""
-    notes: list[str] = []
-    with reading_or_new(columns, [input_key]) as record:
-        yield notes
-    for found in record.understood:
-        if found.key == input_key and found.guess:
-            notes.append(f"{found.file}: {found.guess} To overrule it, change: {found.override}")
-    for part in record.left_out:
-        if part.key == input_key and part.what == "rows":
-            notes.append(f"Rows of {part.file} left out: {part.count:,}, {part.why}.")
-    record.retold.update(notes)
 
 
 def said(table: InputTable, entry: str) -> object:
@@ -234,6 +219,18 @@ def unread_numbers(table: InputTable) -> dict[int, Floats]:
     return found
 
 
+def samples(table: InputTable, columns: Sequence[int]) -> str:
+    """Candidates for the user to choose among: each as an override spells it, with some of its cells."""
+
+    def sample(index: int) -> str:
+        cells = list(dict.fromkeys(cell[:20] for cell in table.sample(index).cells))
+        name, spelt = table.header[index][:40], spelling(table, index)
+        some = ", ".join(cells[:: len(cells) // 3 + 1])
+        return f"{spelt} ({some})" if key(spelt) == key(name) else f"{spelt} ('{name}': {some})"
+
+    return listed(map(sample, columns))
+
+
 def free_columns(table: InputTable) -> list[int]:
     """The positions of the columns that are not read yet, and that the user has given to no quantity."""
     given = {key(value) for value in table.named_by_user}
@@ -248,25 +245,6 @@ def spelling(table: InputTable, index: int) -> str:
     unique = sum(key(other) == key(name) for other in table.header) == 1
     plain = text[:1].isalpha() and text not in _NOT_TEXT and len(text) <= 40 and key(text) == key(name)
     return text if unique and plain and text.isascii() else f"column_{index + 1}"
-
-
-def _by_name(table: InputTable, quantity: str, names: Sequence[str], units: Units | None) -> int | None:
-    """A name with one of the units comes before a bare one. Columns that the user gave away are passed by."""
-    given = {key(str(value)) for value in table.named_by_user}
-    keys = [key(name) for name in table.header]
-    free = [i for i, k in enumerate(keys) if k not in given and f"column{i + 1}" not in given]
-    for name in names:
-        found = [i for i in free if keys[i] in _spellings(name, units or [""])]
-        if len(found) > 1:
-            raise _twice(table, quantity, found)
-        if found:
-            return found[0]
-    bare = (i for name in names for i in free if name and keys[i] == key(name) and not table.is_read(i))
-    return next(bare, None)
-
-
-def _spellings(name: str, units: Units | Sequence[str]) -> set[str]:
-    return {key(name) + word + key(unit) for unit in units for word in (("", "in") if unit else ("",))}
 
 
 def _twice(table: InputTable, quantity: str, found: Sequence[int]) -> InputError:

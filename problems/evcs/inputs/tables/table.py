@@ -11,11 +11,12 @@ import numpy as np
 
 from moteo_bench.problems.arrays import Bools, Floats, Ints
 from moteo_bench.problems.errors import InputError
+from moteo_bench.problems.evcs.inputs.remarks import omitted
 from moteo_bench.problems.evcs.inputs.tables import headers, numerals
 from moteo_bench.problems.evcs.inputs.tables.bulk import CellRows, distinct
 from moteo_bench.problems.evcs.inputs.tables.cells import TwoSheetsError, read_grid
 from moteo_bench.problems.evcs.inputs.tables.files import listed
-from moteo_bench.problems.evcs.inputs.tables.headers import key, spellings
+from moteo_bench.problems.evcs.inputs.tables.headers import key, spellings, unit_in
 from moteo_bench.problems.evcs.inputs.tables.layout import (
     said_decimal,
     said_header_row,
@@ -41,6 +42,7 @@ def read_table(
     key: str = "",
     one_of_several: bool = False,
     is_record: bool = False,
+    may_lack_header: bool = False,
 ) -> "InputTable":
     """Read delimited text or an .xlsx sheet, however it was saved.
 
@@ -49,7 +51,7 @@ def read_table(
     `names` are column names, without units, that the header may hold: they pick its row and the sheet.
     `key` is the table's place under the config's `columns`, such as `sites` or `feeder.lines`. If it is
     `one_of_several` under that key, a column that the user names need not be in it. If it `is_record`,
-    such as a log or a series, it may lack a header, and a few rows with too many cells are left out.
+    such as a log or a series, it `may_lack_header`, and a few rows with too many cells are left out.
 
         table = read_table("loads.csv", ["bus", "p"], key="feeder.loads")
         bus = need_quantity(table, "bus", ["bus", "node"]).integers()
@@ -61,16 +63,27 @@ def read_table(
     expected = spellings(names) | {headers.key(name) for name in named}
     place = said_sheet(path, key) or sheet, max_rows, said_header_row(key)
     try:
-        grid = read_grid(path, expected, *place, in_bulk=True, may_lack_header=is_record)
+        grid = read_grid(path, expected, *place, in_bulk=True, may_lack_header=is_record or may_lack_header)
     except TwoSheetsError as error:
         fix = current_reading().override(key, "sheet", error.number)
         raise refusal(f"{error} It may be the first.", *([fix] if key else [])) from None
     numbers, rows = (grid.bulk[0].tolist(), grid.bulk[1]) if grid.bulk else even_rows(grid, key, is_record)
     if not rows and not may_be_empty:
         raise InputError(f"{grid.source} has no data below a header row. Add the header or the rows.")
-    table = InputTable(grid.source, tuple(grid.header), rows, numbers, grid.preamble, grid.delimiter)
-    return replace(
-        table, key=key, one_of_several=one_of_several, named_by_user=named, decimal=said_decimal(key)
+    omitted(key, grid.source, bool(grid.total) * 1, "rows", f"taken for totals (row {grid.total})")
+    omitted(key, grid.source, len(grid.above), "rows", f"above the table (rows {listed(grid.above)})")
+    return InputTable(
+        grid.source,
+        tuple(grid.header),
+        rows,
+        numbers,
+        grid.preamble,
+        grid.delimiter,
+        key=key,
+        one_of_several=one_of_several,
+        named_by_user=named,
+        decimal=said_decimal(key),
+        has_header=grid.has_header,
     )
 
 
@@ -89,6 +102,7 @@ class InputTable:
     one_of_several: bool = False
     named_by_user: tuple[str, ...] = ()
     decimal: str = ""  # the mark, if the user gives it
+    has_header: bool = True  # if not, the names are column_1, column_2 and so on
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -121,40 +135,40 @@ class InputTable:
     def is_read(self, index: int) -> bool:
         return index in self._asked
 
-    def find(self, *names: str, units: Mapping[str, float] | None = None) -> "Column | None":
-        """The column with the first of `names` that occurs, whatever its case and punctuation.
+    def positions(self, names: Sequence[str], units: Iterable[str] = ("",)) -> list[int]:
+        """The columns under the first of `names` that occurs, whatever its case and punctuation.
 
-        With `units`, the name must end in one of them, and `numbers` multiplies by its value.
-        The unit "" allows a bare name, which is otherwise refused as ambiguous.
+        A name with one of the `units` comes before a bare one. Columns that the user gave away are passed by.
         """
-        keys = [key(name) for name in self.header]
-        scales = {"": 1.0} if units is None else units
+        given = {key(value) for value in self.named_by_user}
+        keys = {
+            i: key(name) for i, name in enumerate(self.header) if not given & {key(name), f"column{i + 1}"}
+        }
+        ends = {word + key(unit) for unit in units for word in (("", "in") if unit else ("",))}
         for name in names:
-            wanted = {
-                key(name) + word + key(unit): unit for unit in scales for word in ("", "in")[: 1 + bool(unit)]
-            }
-            found = [i for i, k in enumerate(keys) if k in wanted]
-            if len(found) > 1:
-                first, second = (self.header[i] for i in found[:2])
-                raise InputError(f"{self.source}: columns '{first}' and '{second}' give the same. Keep one.")
-            if found:
-                unit = wanted[keys[found[0]]]
-                return self.column(found[0], scales[unit], unit)
-        for name in names:
-            if name and key(name) in keys and keys.index(key(name)) not in self._asked:
-                bare = self.header[keys.index(key(name))]
-                choices = " or ".join(f"{name}_{unit}" for unit in list(scales)[:4])
-                raise InputError(f"{self.source}, column '{bare}': it has no unit. Name it {choices}.")
-        return None
+            wanted = {key(name) + end for end in ends}
+            if found := [i for i in keys if keys[i] in wanted]:
+                return found
+        return [i for name in names for i in keys if name and keys[i] == key(name) and not self.is_read(i)][
+            :1
+        ]
+
+    def find(self, *names: str, units: Mapping[str, float] | None = None) -> "Column | None":
+        """The column at `positions`, in its unit. `find_quantity` also follows the user, and reports."""
+        scales = units or {"": 1.0}
+        if len(found := self.positions(names, scales)) > 1:
+            first, second = (self.header[i] for i in found[:2])
+            raise InputError(f"{self.source}: columns '{first}' and '{second}' give the same. Keep one.")
+        if not found:
+            return None
+        if (unit := unit_in(name := self.header[found[0]], scales) or "") not in scales:
+            raise InputError(f"{self.source}, column '{name}': it has no unit ({listed(scales)}). Add one.")
+        return self.column(found[0], scales[unit], unit)
 
     def require(self, *names: str, units: Mapping[str, float] | None = None) -> "Column":
         """As `find`, for a column that must be there."""
-        column = self.find(*names, units=units)
-        if column is None:
-            choices = " or ".join(
-                f"'{names[0]}_{unit}'".replace("_'", "'") for unit in list(units or [""])[:3]
-            )
-            raise self.missing(choices)
+        if (column := self.find(*names, units=units)) is None:
+            raise self.missing(f"'{names[0]}'")
         return column
 
     def missing(self, wanted: str) -> InputError:

@@ -2,32 +2,29 @@
 
 import io
 import warnings
-import zipfile
 from collections.abc import Iterator
 from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
-from moteo_bench.problems.errors import InputError
+from moteo_bench.problems.evcs.inputs.tables._packed import (
+    MAX_WORKBOOK_BYTES,
+    check_workbook,
+    damaged_workbook,
+)
 
-MAX_UNZIPPED_BYTES = 300_000_000
-
-
-def _damaged(path: Path) -> InputError:
-    return InputError(f"{path} is not an .xlsx workbook, or is damaged. Save it again as .xlsx or CSV.")
+MAX_UNZIPPED_BYTES = MAX_WORKBOOK_BYTES
 
 
 def open_workbook(data: bytes, path: Path) -> Any:
     import openpyxl
 
+    check_workbook(data, path)
     try:
-        size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        if size <= MAX_UNZIPPED_BYTES:
-            with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-                return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
+            return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     except Exception:  # openpyxl passes on whatever its zip and XML parsers raise
-        raise _damaged(path) from None
-    raise InputError(f"{path} unpacks to more than {MAX_UNZIPPED_BYTES // 10**6} MB. Save the table as CSV.")
+        raise damaged_workbook(path) from None
 
 
 def sheet_rows(sheet: Any, path: Path) -> Iterator[tuple[int, list[str]]]:
@@ -35,7 +32,7 @@ def sheet_rows(sheet: Any, path: Path) -> Iterator[tuple[int, list[str]]]:
     try:
         yield from ((n, [_cell_text(c) for c in row]) for n, row in enumerate(sheet.iter_rows(), 1))
     except Exception:
-        raise _damaged(path) from None
+        raise damaged_workbook(path) from None
 
 
 def _cell_text(cell: Any) -> str:

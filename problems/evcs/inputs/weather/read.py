@@ -9,18 +9,18 @@ import numpy as np
 
 from moteo_bench.problems.arrays import Bools, Floats, Ints
 from moteo_bench.problems.errors import InputError
+from moteo_bench.problems.evcs.inputs.remarks import note, noted, omitted
 from moteo_bench.problems.evcs.inputs.tables.files import decode, read_bytes
 from moteo_bench.problems.evcs.inputs.tables.local_time import LOCAL, said_zone
-from moteo_bench.problems.evcs.inputs.tables.quantities import noted
 from moteo_bench.problems.evcs.inputs.tables.table import MAX_ROWS
 from moteo_bench.problems.evcs.inputs.tables.zones import offsets_h, spelt
+from moteo_bench.problems.evcs.inputs.weather._site_time import check_noon, in_one_zone
 from moteo_bench.problems.evcs.inputs.weather.file import TYPICAL_YEAR, Series, Times, WeatherFile, Zone
 from moteo_bench.problems.evcs.inputs.weather.hours import MAX_YEARS, Hourly, hourly
 from moteo_bench.problems.evcs.inputs.weather.pvlib_formats import read_with_pvlib
-from moteo_bench.problems.evcs.inputs.weather.site_time import check_noon, in_one_zone
 from moteo_bench.problems.evcs.inputs.weather.srw import read_srw
 from moteo_bench.problems.evcs.inputs.weather.tables import read_weather_table
-from moteo_bench.problems.evcs.reading import LeftOut, Understood, current_reading, refusal, together
+from moteo_bench.problems.evcs.reading import Understood, current_reading, refusal, together
 from moteo_bench.problems.evcs.weather.record import Measured, WeatherRecord, season_of_month
 from moteo_bench.problems.evcs.weather.renewables import KINDS, LABELS, Kind, hub_speed_factor
 from moteo_bench.problems.evcs.weather.scenarios import SEASONS
@@ -36,9 +36,9 @@ Part = tuple[WeatherFile, Series, Hourly]
 
 def read_weather(settings: WeatherSettings) -> WeatherRecord:
     """Read `settings.weather`. Several files may hold different sources, different years, or both."""
-    with noted("weather", settings.columns) as guesses:
+    with noted("weather", settings.columns) as notes:
         record = _read_record(settings)
-    return replace(record, notes=(*record.notes, *guesses))
+    return replace(record, notes=tuple(notes))
 
 
 def _read_record(settings: WeatherSettings) -> WeatherRecord:
@@ -47,26 +47,21 @@ def _read_record(settings: WeatherSettings) -> WeatherRecord:
         raise InputError(f"weather lists {len(paths):,} files; the limit is {MAX_FILES}. Join them.")
     files = together(*(partial(_read_file, path, settings) for path in paths))
     name = " and ".join(file.name for file in files) if len(files) < 3 else f"{len(files)} weather files"
-    notes = [_format_note(file) for file in files]
-    files, zone = in_one_zone(files, settings, notes)
-    parts = {kind: found for kind in KINDS if (found := _parts(kind, files, zone, notes))}
+    for file in files:
+        note("weather", _format_note(file))
+    files, zone = in_one_zone(files, settings)
+    parts = {kind: found for kind in KINDS if (found := _parts(kind, files, zone))}
     days = _calendar([part[2] for found in parts.values() for part in found], name)
-    values = {kind: _joined(found, days, zone, settings, notes) for kind, found in parts.items()}
-    if len(parts) < len(KINDS):
-        notes += [
-            f"Columns of {f.name} that were not used: {', '.join(f.unread[:20])}." for f in files if f.unread
-        ]
-    southern = _is_southern(files, settings, notes)
+    values = {kind: _joined(found, days, zone, settings) for kind, found in parts.items()}
+    southern = _is_southern(files, settings)
     season = season_of_month(days.astype("datetime64[M]").astype(np.int64) % 12 + 1, southern=southern)
-    kept = _usable_days(np.isfinite(list(values.values())), season, name, notes)
+    kept = _usable_days(np.isfinite(list(values.values())), season, name)
     measured = {kind: Measured(parts[kind][0][1].quantity, values[kind][kept]) for kind in parts}
     if "pv" in measured:
-        check_noon(measured["pv"].values, name, parts["pv"][0][0], zone, notes)
+        check_noon(measured["pv"].values, name, parts["pv"][0][0], zone)
     typical_year = all(part[2].typical_year for found in parts.values() for part in found)
     dates = tuple(map(str, days[kept]))
-    return WeatherRecord(
-        name, season[kept], measured, southern, tuple(dict.fromkeys(notes)), dates, typical_year
-    )
+    return WeatherRecord(name, season[kept], measured, southern, (), dates, typical_year)
 
 
 def _read_file(path: Path, settings: WeatherSettings) -> WeatherFile:
@@ -128,15 +123,14 @@ def _format_note(file: WeatherFile) -> str:
     return f"{start}, with each time{whose} as the end of its interval."
 
 
-def _parts(kind: Kind, files: Sequence[WeatherFile], zone: Zone | None, notes: list[str]) -> list[Part]:
+def _parts(kind: Kind, files: Sequence[WeatherFile], zone: Zone | None) -> list[Part]:
     """The files that give a source. A plant's output is preferred to the weather behind it."""
     having = [file for file in files if kind in file.series]
     chosen = [file for file in having if file.series[kind].quantity == "output_pu"] or having
     for file in having:
         if file not in chosen:
-            notes.append(f"The {LABELS[kind]} data of {file.name} are not used: {chosen[0].name} has output.")
-            why = f"{file.series[kind].column}: {chosen[0].name} has output"
-            current_reading().leave_out(LeftOut("weather", file.name, 1, "columns", why))
+            why = f"its {LABELS[kind]} data, since {chosen[0].name} has output"
+            omitted("weather", file.name, 1, "columns", why)
     return [(f, f.series[kind], hourly(f, f.series[kind], zone_known=zone is not None)) for f in chosen]
 
 
@@ -154,15 +148,13 @@ def _calendar(series: Sequence[Hourly], name: str) -> Times:
     return np.asarray(np.arange(first - 1, last + 2))
 
 
-def _joined(
-    parts: Sequence[Part], days: Times, zone: Zone | None, settings: WeatherSettings, notes: list[str]
-) -> Floats:
+def _joined(parts: Sequence[Part], days: Times, zone: Zone | None, settings: WeatherSettings) -> Floats:
     """One source from all of its files, of shape (days, 24)."""
     hours = (days.astype("datetime64[s]")[:, None] + 3600 * np.arange(24)).ravel()
     joined = np.full(len(hours), np.nan)
     for file, series, means in parts:
         values = means.at(hours, zone)
-        notes.append(means.note)
+        note("weather", means.note)
         if series.quantity == "speed_ms":
             stated_m = settings.wind_height_m or series.height_m
             height_m = stated_m or _STANDARD_HEIGHT_M
@@ -173,9 +165,10 @@ def _joined(
                 "weather", file.name, "wind height", series.column, f"{height_m:g} m", "", guess, fix
             )
             current_reading().understand(found)
-            notes.append(
+            note(
+                "weather",
                 f"Wind speed at {height_m:g} m is taken "
-                f"to a hub of {settings.hub_height_m:g} m with a shear exponent of {settings.wind_shear:g}."
+                f"to a hub of {settings.hub_height_m:g} m with a shear exponent of {settings.wind_shear:g}.",
             )
         # Yearly downloads may share the hours round New Year.
         if np.count_nonzero(np.abs(values - joined) > 1e-9) > 24:
@@ -187,7 +180,7 @@ def _joined(
     return joined.reshape(-1, 24)
 
 
-def _is_southern(files: Sequence[WeatherFile], settings: WeatherSettings, notes: list[str]) -> bool:
+def _is_southern(files: Sequence[WeatherFile], settings: WeatherSettings) -> bool:
     stated = [x for x in (settings.latitude_deg, *(file.latitude_deg for file in files)) if x is not None]
     if not stated:
         guess, fix = (
@@ -198,11 +191,11 @@ def _is_southern(files: Sequence[WeatherFile], settings: WeatherSettings, notes:
             Understood("weather", files[0].name, "seasons", guess=guess, override=fix)
         )
     elif stated[0] < 0:
-        notes.append("The site is south of the equator, so summer is December to February.")
+        note("weather", "The site is south of the equator, so summer is December to February.")
     return bool(stated) and stated[0] < 0
 
 
-def _usable_days(present: Bools, season: Ints, name: str, notes: list[str]) -> Bools:
+def _usable_days(present: Bools, season: Ints, name: str) -> Bools:
     """The complete days of the seasons that have enough. `present` has shape (sources, days, 24)."""
     complete = present.all(axis=(0, 2))
     if not present.any(axis=2).all(axis=0).any():
@@ -214,17 +207,13 @@ def _usable_days(present: Bools, season: Ints, name: str, notes: list[str]) -> B
             "Give more days, best a whole year."
         )
     touched = np.flatnonzero(present.all(axis=0).sum(axis=1) >= 12)  # a time zone may spill a few hours over
-    if incomplete := touched[-1] - touched[0] + 1 - complete.sum():
-        notes.append(f"Days left out because hours are missing: {incomplete:,}.")
-        current_reading().retold.add(notes[-1])
-        current_reading().leave_out(LeftOut("weather", name, int(incomplete), "days", "hours are missing"))
+    omitted("weather", name, int(touched[-1] - touched[0] + 1 - complete.sum()), "days", "hours are missing")
     if thin := [f"{SEASONS[s]} ({count[s]})" for s in np.flatnonzero(count < MIN_SEASON_DAYS)]:
         why = f"their season has fewer than {MIN_SEASON_DAYS}"
-        current_reading().leave_out(
-            LeftOut("weather", name, int(count[count < MIN_SEASON_DAYS].sum()), "days", why)
-        )
-        notes.append(
+        omitted("weather", name, int(count[count < MIN_SEASON_DAYS].sum()), "days", why)
+        note(
+            "weather",
             f"Seasons left out for having fewer than {MIN_SEASON_DAYS} complete days: {', '.join(thin)}. "
-            "Yearly figures treat the other seasons as the whole year."
+            "Yearly figures treat the other seasons as the whole year.",
         )
     return np.asarray(complete & (count[season] >= MIN_SEASON_DAYS))

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from moteo_bench.problems._csv_text import unguarded
 from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.inputs.tables.headers import PU
@@ -53,7 +54,7 @@ def read_scenarios(path: str | Path) -> Scenarios:
 
 def _layout(table: InputTable, named: Column, column: Column) -> tuple[tuple[str, ...], Ints]:
     """The scenarios' names, and the table's row for each scenario and hour."""
-    labels = [" ".join(label.split()) for label in named.labels()]
+    labels = [unguarded(" ".join(label.split())) for label in named.labels()]
     hours = column.hours()
     column.check(hours == np.round(hours), "is not a whole hour. Give one row for each hour.")
     first = int(hours.min() == 1 and hours.max() == 24)  # hours 1-24 name the end of each hour
@@ -93,11 +94,13 @@ def _per_scenario(column: Column, row: Ints) -> Floats:
 
 
 def _season_share(table: InputTable, names: tuple[str, ...], row: Ints) -> Floats:
-    if not any(table.find(name) for name in SHARE_COLUMNS):
+    if not any(table.positions([name]) for name in SHARE_COLUMNS):
         named = np.array([[_mentions(name, words) for words in _SEASON_WORDS] for name in names])
         share = np.where(named.any(axis=1, keepdims=True), named, 1.0)
         return np.asarray(share / share.sum(axis=1, keepdims=True))
-    share = np.column_stack([_per_scenario(table.require(name), row) for name in SHARE_COLUMNS])
+    share = np.column_stack(
+        [_per_scenario(need_quantity(table, name, [name]), row) for name in SHARE_COLUMNS]
+    )
     total = share.sum(axis=1)
     if (wrong := np.abs(total - 1) > _ROUNDING).any():
         raise InputError(

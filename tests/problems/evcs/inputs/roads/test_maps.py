@@ -90,7 +90,9 @@ def test_lines_on_a_map_meet_where_they_touch(geojson, tmp_path, name, crs):
     assert drive_km(roads, W, E) == km(W, E) == drive_km(roads, E, W)
     assert drive_km(roads, S, W) == km(S, (9.005, 48.0), W)
     assert len(road_files(tmp_path / name)) == (5 if name.endswith("shp") else 1)
-    assert "not roads for cars (1)" in roads.notes[0] and "(1 places)" in roads.notes[1]
+    assert "(1 places)" in roads.notes[0] and "left out: 1, not public roads for cars" in " ".join(
+        roads.notes
+    )
     assert drive_km(roads, E, N) == km(E, N) and drive_km(roads, N, E) == km(N, M, E)
 
 

@@ -28,7 +28,7 @@ def test_an_edge_list_is_two_way_unless_marked(write):
     rows = "A,B,500,\nB,C,700,yes\nA,C,900,-1\nB,A,600,no\nA,B,800,\nC,D,100,1\n"
     roads = read_roads(write("From,To,Length (m),Oneway\n" + rows))
     assert lengths(roads) == {("A", "B"): 0.5, ("B", "A"): 0.6, ("B", "C"): 0.7, ("C", "A"): 0.9}
-    assert "(1 of 4): D." in roads.notes[0]
+    assert "from the other 3 (D)." in roads.notes[0]
 
 
 def test_the_unit_comes_from_the_column_or_the_key(write):

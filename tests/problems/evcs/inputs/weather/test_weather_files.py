@@ -155,7 +155,7 @@ def test_files_join_by_source_and_by_date_and_output_is_preferred(read):
     record = read(plain(), [line.upper() for line in halves[0]], halves[1])
     assert values(record, "wind") == pytest.approx(WIND / 15)
     assert values(record, "pv") == pytest.approx(SUN)
-    assert "The wind data of a.txt are not used: b.txt has output." in record.notes
+    assert "Columns of a.txt left out: 1, its wind data, since b.txt has output." in record.notes
 
 
 def test_a_typical_year_is_laid_over_a_dated_file(read):
@@ -207,7 +207,7 @@ def test_gaps_and_fill_values_are_counted_and_only_short_gaps_bridged(read):
         "a.txt, column 'wind_speed_ms': empty cells: 1; fill values: 3; values outside 0 to 75 m/s: 1; hours "
         "without a value: 9, of which 5 are in gaps of up to 3 hours and were interpolated."
     ) in record.notes
-    assert "Days left out because hours are missing: 1." in record.notes
+    assert "Days of a.txt left out: 1, hours are missing." in record.notes
 
 
 def test_seasons_weigh_their_length_and_thin_ones_are_left_out(read):

@@ -7,6 +7,7 @@ import numpy as np
 
 from moteo_bench.problems.arrays import Floats
 from moteo_bench.problems.errors import InputError
+from moteo_bench.problems.evcs.inputs.remarks import note
 from moteo_bench.problems.evcs.inputs.tables.local_time import settled_offsets_h
 from moteo_bench.problems.evcs.inputs.tables.zones import Zone, shifted, spelt
 from moteo_bench.problems.evcs.inputs.weather.file import WeatherFile
@@ -17,7 +18,7 @@ _USUAL_NOON_H = 12.25  # clocks run ahead of the sun more often than behind it
 
 
 def in_one_zone(
-    files: Sequence[WeatherFile], settings: WeatherSettings, notes: list[str]
+    files: Sequence[WeatherFile], settings: WeatherSettings
 ) -> tuple[list[WeatherFile], Zone | None]:
     """The site's zone: the setting, else the first that a file states, else the nearest meridian's.
 
@@ -34,13 +35,15 @@ def in_one_zone(
     if zone is None:
         files = [_in_its_own_time(file) for file in files]
     elif placed:
-        notes.append(f"Local time is {spelt(zone)}, {reason}.")
+        note("weather", f"Local time is {spelt(zone)}, {reason}.")
         name, value = ("timezone", zone) if isinstance(zone, str) else ("utc_offset_h", f"{zone:g}")
         fix, words = current_reading().setting(name, value), f"{spelt(zone)}, {reason}"
         current_reading().understand(
             Understood("weather", placed[0].name, "local time", "", "", words, guess, fix)
         )
-    notes += [f"The times in {f.name} are taken as local time." for f in files if f.utc_offset_h is None]
+    for file in files:
+        if file.utc_offset_h is None:
+            note("weather", f"The times in {file.name} are taken as local time.")
     return list(files), zone
 
 
@@ -79,7 +82,7 @@ def _offset_h(noon_h: float) -> int:
     return (round(_USUAL_NOON_H - noon_h) + 11) % 24 - 11
 
 
-def check_noon(sun: Floats, name: str, file: WeatherFile, zone: Zone | None, notes: list[str]) -> None:
+def check_noon(sun: Floats, name: str, file: WeatherFile, zone: Zone | None) -> None:
     """A wrong clock shows as sunshine at the wrong time of day."""
     if not sun.any() or 11 <= (noon_h := _noon_h(sun.mean(axis=0))) <= 14:
         return
@@ -95,4 +98,4 @@ def check_noon(sun: Floats, name: str, file: WeatherFile, zone: Zone | None, not
         error = refusal(f"{finding} Check the site's timezone. Or its times may be local already.", fix)
     if not 9 <= noon_h <= 16:
         raise error
-    notes.append(str(error))
+    note("weather", str(error))
