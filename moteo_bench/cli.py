@@ -1,11 +1,14 @@
 """The `moteo-bench` command. Each command imports what it needs, so that `--help` and `list` are quick."""
 
 import argparse
+import atexit
 import errno
+import gc
 import io
 import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, fields
 from importlib.metadata import version
 from pathlib import Path
@@ -132,6 +135,11 @@ def _report_settings(arguments: Iterable[str], keys: list[str]) -> dict[str, Any
     return settings
 
 
+def _own_indicators(options: argparse.Namespace, settings: dict[str, Any]) -> AbstractContextManager[None]:
+    """In the block, an indicator can come from the user's config folders."""
+    return _composer(options).importable() if "indicators" in settings else nullcontext()
+
+
 def _report(options: argparse.Namespace) -> int:
     from moteo_bench.report import write_report
 
@@ -141,7 +149,8 @@ def _report(options: argparse.Namespace) -> int:
         folders.append(str(settings.pop("out")))
     if len(folders) != 1:
         raise InputError("Name the one folder that holds the study: moteo-bench report DIR")
-    print(write_report(Path(folders[0]).expanduser(), config_dir=options.config_dir, **settings))
+    with _own_indicators(options, settings):
+        print(write_report(Path(folders[0]).expanduser(), config_dir=options.config_dir, **settings))
     return 0
 
 
@@ -154,11 +163,13 @@ def _import(options: argparse.Namespace) -> int:
     paths = [a for a in options.arguments if "=" not in a or os.path.exists(a)]  # noqa: PTH110 (never raises)
     for_report = [a for a in options.arguments if a not in paths and a.partition("=")[0] in keys]
     settings = _report_settings(for_report, keys)
-    make_rule(**{key: value for key, value in settings.items() if key not in _NOT_OF_THE_RULE})
+    with _own_indicators(options, settings):
+        make_rule(**{key: value for key, value in settings.items() if key not in _NOT_OF_THE_RULE})
     own = [a for a in options.arguments if a not in paths and a not in for_report]
     folder, _ = import_files(composer, paths, own, {})
     if not options.no_report:
-        print(f"\n{write_report(folder, config_dir=options.config_dir, **settings)}")
+        with _own_indicators(options, settings):
+            print(f"\n{write_report(folder, config_dir=options.config_dir, **settings)}")
     return 0
 
 
@@ -277,7 +288,17 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _skip_the_last_collection() -> None:
+    """Unless it has work to do: it is what flushes a file that a plug-in left open."""
+    writers = (each for each in gc.get_objects() if type(each) in (io.BufferedWriter, io.BufferedRandom))
+    if all(writer.closed or getattr(writer, "name", "") in ("<stdout>", "<stderr>") for writer in writers):
+        gc.freeze()
+
+
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:  # the process is ours, and looking for garbage would take a third of a short command
+        gc.set_threshold(100_000, 20, 100)
+        atexit.register(_skip_the_last_collection)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     options = _parser().parse_intermixed_args(argv)
