@@ -166,7 +166,7 @@ def _import(options: argparse.Namespace) -> int:
     with _own_indicators(options, settings):
         make_rule(**{key: value for key, value in settings.items() if key not in _NOT_OF_THE_RULE})
     own = [a for a in options.arguments if a not in paths and a not in for_report]
-    folder, _ = import_files(composer, paths, own, {})
+    folder, _ = import_files(composer, paths, own, {}, before_report=not options.no_report)
     if not options.no_report:
         with _own_indicators(options, settings):
             print(f"\n{write_report(folder, config_dir=options.config_dir, **settings)}")
