@@ -10,6 +10,7 @@ from typing import Any, Literal
 from moteo_bench.problems.errors import InputError, unknown
 
 Source = Literal["paper", "cited", "assumed"]
+_LARGEST = 1e15  # so that products of a few keys stay finite
 
 
 @dataclass(frozen=True)
@@ -20,18 +21,18 @@ class Range:
     unit: str = ""
     source: Source = "assumed"
     low: float = 0.0
-    high: float = math.inf
+    high: float = _LARGEST
     positive: bool = False
     whole: bool = False
 
     def check(self, key: str, value: object) -> None:
         """Raise an `InputError` that names `key` unless `value` is in range."""
-        if isinstance(value, Integral if self.whole else Real) and not isinstance(value, bool):
-            size = float(value)
-            if math.isfinite(size) and self.low <= size <= self.high and (size > 0 or not self.positive):
-                return
+        is_number = isinstance(value, Integral if self.whole else Real) and not isinstance(value, bool)
+        size: Any = value if is_number else math.nan
+        if self.low <= size <= self.high and abs(size) < math.inf and (size > 0 or not self.positive):
+            return
         limits = ["above 0" if self.positive else f"at least {self.low:,.10g}"]
-        if math.isfinite(self.high):
+        if self.high != _LARGEST or size > _LARGEST:
             limits.append(f"at most {self.high:,.10g}")
         kind = "a whole number" if self.whole else "a number"
         unit = f" ({self.unit})" if self.unit else ""

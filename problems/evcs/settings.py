@@ -62,7 +62,9 @@ class Settings(NetworkSettings, WeatherSettings, OperationSettings, MoneySetting
         "How batteries run: level the feeder's load, follow the tariff, or make each hourly power a variable",
         choices=("auto", "price", "free"),
     )
-    seed: int = number(0, "Seed of the vehicles and the weather, apart from the optimiser's", whole=True)
+    seed: int = number(
+        0, "Seed of the vehicles and the weather, apart from the optimiser's", high=2**128, whole=True
+    )
 
     wind_buses: Sequence[int] = setting((), "Buses that get a wind unit")
     pv_buses: Sequence[int] = setting((), "Buses that get a PV unit")

@@ -1,4 +1,4 @@
-"""Both kernel decorators, each in a copy of a small package whose files the tests edit."""
+"""The kernel decorator, in a copy of a small package whose files the tests edit."""
 
 import importlib
 import shutil
@@ -7,8 +7,7 @@ import sys
 import pytest
 from numba.core import config
 
-from moteo_bench.algorithms.parts import kernels as of_algorithms
-from moteo_bench.problems import kernels as of_problems
+from moteo_bench import _kernels
 
 FILES = {
     "__init__.py": "",
@@ -33,11 +32,11 @@ def run_afresh(module="toy.outer"):
     return answer(10), bool(answer.stats.cache_hits)
 
 
-@pytest.fixture(params=[of_problems, of_algorithms], ids=["problems", "algorithms"])
-def toy(request, tmp_path, monkeypatch):
+@pytest.fixture
+def toy(tmp_path, monkeypatch):
     folder = tmp_path / "toy"
     folder.mkdir()
-    shutil.copy(request.param.__file__, folder)
+    shutil.copy(_kernels.__file__, folder / "kernels.py")
     for name, text in FILES.items():
         (folder / name).write_text(text)
     monkeypatch.syspath_prepend(tmp_path)

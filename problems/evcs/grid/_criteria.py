@@ -14,7 +14,7 @@ from moteo_bench.problems.kernels import kernel
 from moteo_bench.problems.parameters import Range
 
 _ROUNDING = 1e-12  # is no breach
-_ANY_NUMBER, _ABOVE_0 = Range("", low=-math.inf), Range("", positive=True)
+_ANY_NUMBER, _ABOVE_0 = Range("", low=-1e300, high=1e300), Range("", positive=True, high=1e300)
 
 T = TypeVar("T")
 

@@ -7,6 +7,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.linalg import splu
 
 from moteo_bench.problems.arrays import Complexes, Floats, Ints
+from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.grid.dispatch import Stations, level_in_turns
 from moteo_bench.problems.evcs.grid.network import Network
 
@@ -60,6 +61,11 @@ class Batteries:
         signal, R, ev_mw, usable_mwh, mw = (
             np.ascontiguousarray(values, dtype=np.float64) for values in (signal, R, ev_mw, usable_mwh, mw)
         )
+        fits = site.ndim == 2 and site.shape == mwh.shape == mw.shape and signal.shape[2:] == (24,)
+        if not (fits and R.shape == (*site.shape, site.shape[1]) and ev_mw.shape == (*site.shape, 24)):
+            raise InputError("The arrays of a dispatch must agree in plans and stations, and have 24 hours.")
+        if (site.astype(np.uint64) >= len(signal)).any():
+            raise InputError(f"Each site must be from 0 to {len(signal) - 1}.")
         stations = Stations(signal, np.ascontiguousarray(site), R, ev_mw, usable_mwh, mw)
         return level_in_turns(stations, self.efficiency, passes)
 

@@ -24,7 +24,7 @@ CNY_KEYS = {  # each key's twin of the first release, which holds the default
 _ABOUT = {
     entry.name: entry.metadata["range"]
     for entry in fields(MoneySettings)
-    if entry.metadata and entry.name != "exchange_rate"
+    if "range" in entry.metadata and entry.name != "exchange_rate"
 }
 PRICE_KEYS = frozenset([*_ABOUT, *CNY_KEYS.values()])  # the keys that a price list speaks for
 SET, ASSUMED = "set", "assumed"
@@ -96,7 +96,7 @@ def shipped_rows(name: str, region: str) -> list[dict[str, str]]:
 
 
 def list_prices(s: MoneySettings) -> PriceList:
-    """`s` is a whole `Settings`. A key with `cny` in its name counts as set if it is not at its default."""
+    """`s` is a whole `Settings`. A `cny` key counts as set if it is not at its default: see `spell_out`."""
     region, rate = s.prices or "china", s.exchange_rate or 1.0
     currency = (s.currency or REGIONS[region]).strip()
     defaults = {entry.name: entry.default for entry in fields(s)}

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from moteo_bench.problems.errors import InputError, unknown
-from moteo_bench.problems.parameters import number
+from moteo_bench.problems.errors import InputError
+from moteo_bench.problems.parameters import number, setting
 
 REGIONS = {"china": "CNY", "europe": "EUR", "usa": "USD"}
 _MAX_CURRENCY_LENGTH = 12
@@ -15,13 +15,15 @@ _MAX_CURRENCY_LENGTH = 12
 class MoneySettings:
     """Read the amounts from `Settings.price_list`, which fills in those that are not set."""
 
-    prices: str | None = None  # one of REGIONS
-    currency: str | None = None
+    prices: str | None = setting(
+        None, "Region whose starting prices and tariff apply; the paper's if not set", choices=list(REGIONS)
+    )
+    currency: str | None = setting(None, "Name of the currency; that of `prices` if not set")
     exchange_rate: float | None = number(
         None, "Units of `currency` for one of the starting prices' currency", positive=True
     )
 
-    tariff: str | Path | None = None
+    tariff: str | Path | None = setting(None, "Table of the price of energy by hour")
     energy_price: float | None = number(None, "Price of energy in every hour", "CNY/kWh")
     export_share: float | None = number(None, "Share of the tariff that exported energy earns", high=1)
     demand_charge: float | None = number(None, "Charge on a site's monthly peak", "CNY/kW a month")
@@ -43,8 +45,6 @@ class MoneySettings:
     loss_per_kwh: float | None = number(None, "Price of lost energy", "CNY/kWh")
 
     def check_money(self) -> None:
-        if self.prices is not None and (not isinstance(self.prices, str) or self.prices not in REGIONS):
-            raise unknown("prices", self.prices, REGIONS)
         name = self.currency
         if name is not None and not (
             isinstance(name, str) and name.isprintable() and 0 < len(name.strip()) <= _MAX_CURRENCY_LENGTH

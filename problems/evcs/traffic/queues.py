@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from moteo_bench._catchments import nearest_stations
 from moteo_bench.problems.arrays import Bools, Complexes, Floats, Ints
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.traffic._connection import serve_sharing
@@ -190,21 +191,16 @@ def _catchments(distance_km: Floats, count: Ints, hashes: Any, site: Ints, charg
     station, drive_km = np.zeros((len(site), len(count)), np.int64), np.zeros(len(site))
     keys, nearest_km = np.zeros(site.shape, np.uint64), np.zeros(len(count))
     for plan in range(len(site)):
-        n_open = 0
         for s in range(site.shape[1]):
             if chargers[plan, s] < 0 or not 0 <= site[plan, s] < len(distance_km):
                 raise InputError("A plan has a site that the case does not have, or fewer than 0 chargers.")
-            if chargers[plan, s] == 0:
-                continue
-            n_open += 1
             keys[plan, s] = np.uint64(chargers[plan, s]) * (hashes[-1] | np.uint64(1))
-            for origin, distance in enumerate(distance_km[site[plan, s]]):
-                is_nearest = n_open == 1 or distance < nearest_km[origin]
-                station[plan, origin] = s if is_nearest else station[plan, origin]
-                nearest_km[origin] = distance if is_nearest else nearest_km[origin]
-        for origin in range(len(count) if n_open else 0):
-            drive_km[plan] += count[origin] * nearest_km[origin]
-            keys[plan, station[plan, origin]] += hashes[origin]
+        if chargers[plan].any():
+            drive_km[plan] = nearest_stations(
+                distance_km, count, site[plan], chargers[plan], station[plan], nearest_km
+            )
+            for origin in range(len(count)):
+                keys[plan, station[plan, origin]] += hashes[origin]
     return station, drive_km, keys
 
 
