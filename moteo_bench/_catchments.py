@@ -11,7 +11,7 @@ from moteo_bench._kernels import kernel
 def nearest_stations(
     distance: Any, weight: Any, site: Any, is_open: Any, station: Any, nearest: Any
 ) -> float:
-    """For one plan, fill in each origin's `station` and its distance `nearest`, and return their weighted sum.
+    """For one plan, fill in each origin's `station` and its distance `nearest`. Returns their weighted sum.
 
     `distance` is (sites, origins), and `site` and `is_open` are by station. A tie goes to the first.
     """

@@ -8,7 +8,6 @@ import numpy as np
 from moteo_bench.problems.arrays import Bools, Floats, Ints
 from moteo_bench.problems.evcs._assessment import Assessment
 from moteo_bench.problems.evcs.grid._criteria import Constraint, StationConstraint
-from moteo_bench.problems.evcs.grid._criteria import Limit as Limit
 from moteo_bench.problems.evcs.grid._objectives import VOLTAGE_SCALE_PU
 from moteo_bench.problems.evcs.risk import RiskLimit
 from moteo_bench.problems.kernels import kernel

@@ -19,8 +19,8 @@ from moteo_bench.problems.evcs.grid._objectives import VOLTAGE_SCALE_PU, grid_co
 from moteo_bench.problems.evcs.grid._state import Added, Detail, GridState
 from moteo_bench.problems.evcs.grid.cheapest_day import terms_of
 from moteo_bench.problems.evcs.grid.days import DayGrid, DaySummary
+from moteo_bench.problems.evcs.grid.linear_limits import linearised
 from moteo_bench.problems.evcs.grid.price_dispatch import PriceDispatch, PricedSites
-from moteo_bench.problems.evcs.grid.room import room_of
 from moteo_bench.problems.evcs.grid.storage import Batteries
 from moteo_bench.problems.evcs.limits import (
     _risk_constraint,
@@ -94,7 +94,7 @@ class StationModel:
         limits = s.min_vm_pu, s.max_vm_pu, s.max_loading
         below_pu, above_pu, rating_factor = self._allowance or (0.0, 0.0, 1.0)
         eased = s.min_vm_pu - below_pu, s.max_vm_pu + above_pu, s.max_loading * rating_factor
-        room = room_of(case.feeder, p_mw, q_mvar, case.sites.bus, case.resistance, eased)
+        linear = linearised(case.feeder, p_mw, q_mvar, case.sites.bus, case.resistance, eased)
         tariffs, tariff_of_day = np.unique(
             self.tariff.on(self.typical).round(12), axis=0, return_inverse=True
         )
@@ -102,7 +102,7 @@ class StationModel:
         terms = terms_of(
             tariffs, s.bess_efficiency, prices["export_share"], prices["wear_per_kwh"], peak_per_kw
         )
-        return PriceDispatch(self.grid, case.sites.bus, room, limits, terms, tariff_of_day.ravel())
+        return PriceDispatch(self.grid, case.sites.bus, linear, limits, terms, tariff_of_day.ravel())
 
     def _take_arrivals(self, arrivals: Arrivals) -> None:
         s, self.arrivals = self.settings, arrivals

@@ -208,7 +208,7 @@ def in_steps(sizes: Floats, step: Floats, most: Floats, least: Floats | float = 
 
 
 @dataclass(frozen=True, eq=False)
-class Coding:
+class Encoding:
     """One block of variables a station: site, chargers, battery, then any hourly powers.
 
     The assets' variables follow the blocks. Last comes one for each block, if it picks a connection.
@@ -216,7 +216,7 @@ class Coding:
     The battery takes two variables, energy and power, or one that picks from `bess_choices`.
     A variable that picks from n things splits [0, 1] into n equal parts.
 
-    With `min_stations` the coding is flexible: the lowest values of the chargers' variable leave its block
+    With `min_stations` the encoding is flexible: the lowest values of the chargers' variable leave its block
     empty, and the next give it a battery alone. If that leaves too few stations, the blocks with the highest
     values get the fewest chargers. The first blocks belong to the `existing` sites, which can only grow.
     """

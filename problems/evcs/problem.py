@@ -17,7 +17,7 @@ from moteo_bench.problems.evcs.inputs._instances import draw_instance
 from moteo_bench.problems.evcs.inputs.case import input_files, load_case
 from moteo_bench.problems.evcs.inputs.known_fronts import suite_instance
 from moteo_bench.problems.evcs.model import Assessment, StationModel
-from moteo_bench.problems.evcs.plan import Coding, Plan, Plans
+from moteo_bench.problems.evcs.plan import Encoding, Plan, Plans
 from moteo_bench.problems.evcs.settings import Settings
 from moteo_bench.problems.evcs.sizing import FreeSizes
 from moteo_bench.problems.parameters import parameters_section
@@ -35,9 +35,9 @@ class LoadedModel(StationModel):
         super().__init__(settings, load_case(settings))
 
 
-def _coding(model: StationModel) -> Coding:
+def _encoding(model: StationModel) -> Encoding:
     s, sizes = model.settings, model.sizes
-    coding = Coding(
+    coding = Encoding(
         n_stations=sizes.n_stations,
         n_sites=len(model.case.sites.bus),
         charger_choices=np.unique(s.charger_choices or range(sizes.min_chargers, sizes.max_chargers + 1)),
@@ -92,9 +92,9 @@ class EVCSProblem(Problem):
             raise unknown("key", min(misspelt), keys)
         self.settings = s = Settings(feeder=feeder, **Settings.spell_out(settings))
         self.model: StationModel = LoadedModel(s)
-        self.coding = _coding(self.model)
+        self.coding = _encoding(self.model)
         if s.instance is not None:
-            self.model, self.coding = draw_instance(self.model, _coding)
+            self.model, self.coding = draw_instance(self.model, _encoding)
         self.feeder, self.objectives, self.n_threads = self.model.case.feeder, self.model.objectives, 1
         self.site_buses = self.feeder.bus_ids[self.model.case.sites.bus]
         # A user's function of the wrong shape may still fit one size of batch.

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from moteo_bench.problems.errors import InputError
-from moteo_bench.problems.evcs._objectives import ALWAYS_REPORTED, BUILT_IN
+from moteo_bench.problems.evcs._objectives import BUILT_IN
 from moteo_bench.problems.evcs.grid._criteria import Objective, listed, read_objectives
 from moteo_bench.problems.evcs.inputs.builtin import FEEDERS
 from moteo_bench.problems.evcs.money.prices import CNY_KEYS, PriceList, list_prices
@@ -17,8 +17,6 @@ from moteo_bench.problems.evcs.operation_settings import OperationSettings
 from moteo_bench.problems.evcs.weather.settings import WeatherSettings
 from moteo_bench.problems.parameters import Range, number, setting
 
-OBJECTIVES = {name: (BUILT_IN[name].column, BUILT_IN[name].title) for name in ALWAYS_REPORTED}
-MAXIMISED = frozenset(name for name, each in BUILT_IN.items() if each.maximise)
 MAX_STATIONS = 100
 MAX_CHARGERS = 1_000
 _WHOLE, _AMOUNT = Range("", whole=True), Range("")

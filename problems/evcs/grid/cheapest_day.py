@@ -19,7 +19,7 @@ _FAR = 1e9  # MW
 _IDLE_BAND = 1e-9  # of λ, at least, so that a battery does not cycle for nothing
 _GOLDEN = (np.sqrt(5) - 1) / 2
 _N_CAPS = 16  # tried for a site's peak: that finds it to 0.1% of its range
-# The rows of `Desk.hours`, which the caller fills. The last is the answer.
+# The rows of `Workspace.hours`, which the caller fills. The last is the answer.
 EV, BUSY, LOW, HIGH, POWER = range(5)
 # The rows of `Terms.special`. The first lane may drop a duty to charge, and the last one a duty to discharge.
 _IS_FIRST, _IS_LAST, _PASSES_CAP = range(3)
@@ -38,8 +38,8 @@ class Terms(NamedTuple):
     peak_per_kw: float  # a day's share of the demand charge
 
 
-class Desk(NamedTuple):
-    """Room to work on one day."""
+class Workspace(NamedTuple):
+    """The arrays in which one day is worked out."""
 
     hours: Floats  # (5, 24), in MW
     gain: Floats  # (25, blocks, lanes): the energy stored in each hour, then in the day
@@ -77,13 +77,13 @@ def terms_of(
     )
 
 
-def desk_for(terms: Terms) -> Desk:
+def workspace_for(terms: Terms) -> Workspace:
     shape = (25, *terms.special.shape[1:])
-    return Desk(np.zeros((5, 24)), np.zeros(shape), np.zeros(shape))
+    return Workspace(np.zeros((5, 24)), np.zeros(shape), np.zeros(shape))
 
 
 @kernel(_nrt=False, error_model="numpy")
-def cheapest_day(terms: Terms, tariff: int, usable_mwh: float, mw: float, desk: Desk) -> None:
+def cheapest_day(terms: Terms, tariff: int, usable_mwh: float, mw: float, desk: Workspace) -> None:
     """Set the row POWER between LOW and HIGH, which lie within ±`mw`.
 
     A LOW above 0 or a HIGH below it is a duty, which is met as far as the stored energy allows.
@@ -129,7 +129,7 @@ def _cost(terms: Terms, tariff: int, cap: float, hours: Floats) -> Any:
 
 
 @kernel(_nrt=False, error_model="numpy")
-def _under_cap(terms: Terms, tariff: int, usable_mwh: float, mw: float, cap: float, desk: Desk) -> None:
+def _under_cap(terms: Terms, tariff: int, usable_mwh: float, mw: float, cap: float, desk: Workspace) -> None:
     hours, gain, reached = desk
     eta, special = terms.efficiency, terms.special
     for block in range(gain.shape[1]):
@@ -179,7 +179,7 @@ def _under_cap(terms: Terms, tariff: int, usable_mwh: float, mw: float, cap: flo
 
 
 @kernel(inline="always", error_model="numpy")
-def _spread(desk: Desk, eta: float, first: int, end: int, k: int, stored_mwh: float) -> None:
+def _spread(desk: Workspace, eta: float, first: int, end: int, k: int, stored_mwh: float) -> None:
     """Store so much in these hours, each the same share of the way from lane `k` to the next."""
     least, most = 0.0, 0.0
     for n in range(first, end):

@@ -1,4 +1,4 @@
-"""`dispatch=price`: each battery takes its cheapest day in the room that the grid and the others leave."""
+"""`dispatch=price`: each battery takes its cheapest day within what the grid and the others leave."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -13,14 +13,14 @@ from moteo_bench.problems.evcs.grid.cheapest_day import (
     HIGH,
     LOW,
     POWER,
-    Desk,
     Terms,
+    Workspace,
     cheapest_day,
-    desk_for,
+    workspace_for,
 )
 from moteo_bench.problems.evcs.grid.days import DayGrid, DaySummary
 from moteo_bench.problems.evcs.grid.lanes import greater, largest, lesser, put, row
-from moteo_bench.problems.evcs.grid.room import LOADING, MAX_VOLTAGE, MIN_VOLTAGE, Room
+from moteo_bench.problems.evcs.grid.linear_limits import LOADING, MAX_VOLTAGE, MIN_VOLTAGE, LinearLimits
 from moteo_bench.problems.kernels import kernel
 
 _MAX_CORRECTIONS = 6
@@ -47,8 +47,8 @@ class PricedSites(NamedTuple):
 class PriceDispatch:
     grid: DayGrid
     bus_of_site: Ints
-    room: Room
-    limits: tuple[float, float, float]  # as for `room_of`
+    room: LinearLimits
+    limits: tuple[float, float, float]  # as for `linearised`
     terms: Terms
     tariff_of_day: Ints
 
@@ -57,9 +57,10 @@ class PriceDispatch:
     ) -> tuple[Floats, DaySummary]:
         """The schedules, and their AC power flow.
 
-        `room` is linear. On a day that it allows and the power flow does not, its bounds are drawn in by
-        the difference, and the plan is dispatched again. So it also comes to know of `others`, the demand of
-        the plans' assets. Each plan's voltages keep `reserve_pu` away from their limits, if they can.
+        `room` holds the limits, linearised. On a day that it allows and the power flow does not, its bounds
+        are drawn in by the difference, and the plan is dispatched again. So it also comes to know of
+        `others`, the demand of the plans' assets. Each plan's voltages keep `reserve_pu` away from their
+        limits, if they can.
         """
         n_plans, n_days = len(sites.site), len(self.tariff_of_day)
         reserve = np.zeros((n_plans, 1, 3))
@@ -98,7 +99,7 @@ class PriceDispatch:
         own = np.abs(self.room.effect[sites.site, self.bus_of_site[sites.site]])
         order = own.argsort(axis=1, kind="stable")
         work = _Work(
-            desk=desk_for(self.terms),
+            day=workspace_for(self.terms),
             unbound=np.zeros((len(self.terms.per_kwh), n_stations, 24)),
             reach=np.empty((2, n_rows)),
             watched=np.empty(n_rows, np.int64),
@@ -114,7 +115,7 @@ class PriceDispatch:
 
 
 class _Work(NamedTuple):
-    desk: Desk
+    day: Workspace
     unbound: Floats  # (tariffs, stations, 24): each battery's day if the grid set no bounds
     reach: Floats  # (2, rows): the most that a plan can add to each row, and take from it
     watched: Ints  # the rows that the plan could pass on the day in work
@@ -123,7 +124,7 @@ class _Work(NamedTuple):
 
 @kernel(_nrt=False, error_model="numpy")
 def _dispatch(
-    room: Room,
+    linear: LinearLimits,
     terms: Terms,
     tariff_of_day: Ints,
     sites: PricedSites,
@@ -135,25 +136,25 @@ def _dispatch(
 ) -> None:
     """`order` lists each plan's batteries from the one that strains the grid least, which is served first."""
     n_plans, n_stations, n_days, _ = schedule.shape
-    hours = work.desk.hours
+    hours = work.day.hours
     for plan in range(n_plans):
-        _find_reach(room, sites, plan, work.reach)
+        _find_reach(linear, sites, plan, work.reach)
         for i in range(n_stations):
             for tariff in range(len(terms.per_kwh)):
                 put(work.unbound, (tariff, i), 0.0)
                 if min(sites.usable_mwh[plan, i], sites.mw[plan, i]) > 0:
                     put(hours, LOW, -sites.mw[plan, i])
                     put(hours, HIGH, sites.mw[plan, i])
-                    _solve(terms, tariff, sites, plan, i, work.desk)
+                    _solve(terms, tariff, sites, plan, i, work.day)
                     put(work.unbound, (tariff, i), row(hours, POWER))
 
         for day in range(n_days):
             tariff = tariff_of_day[day]
-            n = _watch(room, margin[plan, day], day, work, expected[plan, day])
+            n = _watch(linear, margin[plan, day], day, work, expected[plan, day])
             for i in range(n_stations):
                 put(schedule, (plan, i, day), row(work.unbound, (tariff, i)))
                 _add(
-                    room,
+                    linear,
                     sites.site[plan, i],
                     row(sites.ev_mw, (plan, i)) + row(schedule, (plan, i, day)),
                     n,
@@ -161,37 +162,37 @@ def _dispatch(
                 )
             if _is_passed(n, work):
                 for i in range(n_stations):
-                    _add(room, sites.site[plan, i], 0.0 - row(schedule, (plan, i, day)), n, work)
+                    _add(linear, sites.site[plan, i], 0.0 - row(schedule, (plan, i, day)), n, work)
                     put(schedule, (plan, i, day), 0.0)
                 for turn in range(2 * n_stations):
                     is_back = turn >= n_stations  # duties go first to the batteries that can help most
                     i = order[plan, 2 * n_stations - 1 - turn if is_back else turn]
                     if min(sites.usable_mwh[plan, i], sites.mw[plan, i]) > 0:
-                        _take_turn(room, terms, tariff, sites, plan, i, day, is_back, n, work, schedule)
+                        _take_turn(linear, terms, tariff, sites, plan, i, day, is_back, n, work, schedule)
             for k in range(n):
                 for side in range(2):
-                    kind = _kind(room, work.watched[k], side)
+                    kind = _kind(linear, work.watched[k], side)
                     passed = largest(0.0 - row(work.slack, (k, side)))
                     expected[plan, day, kind] = max(expected[plan, day, kind], passed)
 
 
 @kernel(inline="always")
-def _kind(room: Room, r: int, side: int) -> int:
-    return LOADING if r >= room.n_buses else MAX_VOLTAGE if side else MIN_VOLTAGE
+def _kind(linear: LinearLimits, r: int, side: int) -> int:
+    return LOADING if r >= linear.n_buses else MAX_VOLTAGE if side else MIN_VOLTAGE
 
 
 @kernel(inline="always")
-def _solve(terms: Terms, tariff: int, sites: PricedSites, plan: int, i: int, desk: Desk) -> None:
-    put(desk.hours, EV, row(sites.ev_mw, (plan, i)))
-    put(desk.hours, BUSY, row(sites.busy_mw, (plan, i)))
-    cheapest_day(terms, tariff, sites.usable_mwh[plan, i], sites.mw[plan, i], desk)
+def _solve(terms: Terms, tariff: int, sites: PricedSites, plan: int, i: int, space: Workspace) -> None:
+    put(space.hours, EV, row(sites.ev_mw, (plan, i)))
+    put(space.hours, BUSY, row(sites.busy_mw, (plan, i)))
+    cheapest_day(terms, tariff, sites.usable_mwh[plan, i], sites.mw[plan, i], space)
 
 
 @kernel(_nrt=False)
-def _find_reach(room: Room, sites: PricedSites, plan: int, reach: Floats) -> None:
+def _find_reach(linear: LinearLimits, sites: PricedSites, plan: int, reach: Floats) -> None:
     reach[:] = 0.0
     for i in range(sites.site.shape[1]):
-        effect, out = room.effect[sites.site[plan, i]], sites.mw[plan, i]
+        effect, out = linear.effect[sites.site[plan, i]], sites.mw[plan, i]
         most = largest(row(sites.ev_mw, (plan, i))) + out
         for r in range(len(effect)):
             reach[0, r] += max(effect[r] * most, -effect[r] * out)
@@ -199,13 +200,16 @@ def _find_reach(room: Room, sites: PricedSites, plan: int, reach: Floats) -> Non
 
 
 @kernel(_nrt=False)
-def _watch(room: Room, margin: Floats, day: int, work: _Work, expected: Floats) -> int:
+def _watch(linear: LinearLimits, margin: Floats, day: int, work: _Work, expected: Floats) -> int:
     """List the rows within the plan's reach, and count them. `expected` gets the nearest of the others."""
     n = 0
     expected[:] = -1.0
-    for r in range(room.effect.shape[1]):
-        above, below = _kind(room, r, 0), _kind(room, r, 1)
-        up, down = row(room.high, (day, r)) - margin[above], (0.0 - margin[below]) - row(room.low, (day, r))
+    for r in range(linear.effect.shape[1]):
+        above, below = _kind(linear, r, 0), _kind(linear, r, 1)
+        up, down = (
+            row(linear.high, (day, r)) - margin[above],
+            (0.0 - margin[below]) - row(linear.low, (day, r)),
+        )
         over, under = largest(work.reach[0, r] - up), largest(work.reach[1, r] - down)
         if max(over, under) > 0:
             work.watched[n] = r
@@ -219,9 +223,9 @@ def _watch(room: Room, margin: Floats, day: int, work: _Work, expected: Floats) 
 
 
 @kernel(inline="always")
-def _add(room: Room, site: int, power: Any, n: int, work: _Work) -> None:
+def _add(linear: LinearLimits, site: int, power: Any, n: int, work: _Work) -> None:
     for k in range(n):
-        change = room.effect[site, work.watched[k]] * power
+        change = linear.effect[site, work.watched[k]] * power
         put(work.slack, (k, 0), row(work.slack, (k, 0)) - change)
         put(work.slack, (k, 1), row(work.slack, (k, 1)) + change)
 
@@ -236,7 +240,7 @@ def _is_passed(n: int, work: _Work) -> bool:
 
 @kernel(_nrt=False, error_model="numpy")
 def _take_turn(
-    room: Room,
+    linear: LinearLimits,
     terms: Terms,
     tariff: int,
     sites: PricedSites,
@@ -249,11 +253,11 @@ def _take_turn(
     schedule: Floats,
 ) -> None:
     """Give battery `i` its cheapest day beside the others'. Without duties, it only makes nothing worse."""
-    site, mw, hours = sites.site[plan, i], sites.mw[plan, i], work.desk.hours
+    site, mw, hours = sites.site[plan, i], sites.mw[plan, i], work.day.hours
     now = row(schedule, (plan, i, day))
     more, less = mw - now, mw + now
     for k in range(n):
-        effect = room.effect[site, work.watched[k]]
+        effect = linear.effect[site, work.watched[k]]
         if abs(effect) > _TINY:
             more = lesser(more, row(work.slack, (k, int(effect < 0))) * (1 / abs(effect)))
             less = lesser(less, row(work.slack, (k, int(effect > 0))) * (1 / abs(effect)))
@@ -265,7 +269,7 @@ def _take_turn(
     if largest(greater(new - high, low - new)) > _TINY:
         put(hours, LOW, low)
         put(hours, HIGH, high)
-        _solve(terms, tariff, sites, plan, i, work.desk)
+        _solve(terms, tariff, sites, plan, i, work.day)
         new = row(hours, POWER)
-    _add(room, site, new - now, n, work)
+    _add(linear, site, new - now, n, work)
     put(schedule, (plan, i, day), new)

@@ -20,7 +20,7 @@ from moteo_bench.problems.evcs.operation.equipment import Equipment
 from moteo_bench.problems.evcs.plan import Existing
 from moteo_bench.problems.evcs.reading import reading, together
 from moteo_bench.problems.evcs.settings import Settings
-from moteo_bench.problems.evcs.traffic.roads import Roads, Sites, distances_km, stand_in_roads, tour
+from moteo_bench.problems.evcs.traffic.roads import Roads, Sites, distances_km, synthetic_roads, tour
 
 MAX_SITES = 5_000
 MAX_DISTANCES = 100_000_000  # sites times road nodes or buses
@@ -212,7 +212,7 @@ def _roads_and_sites(feeder: Feeder, roads: Roads | None, s: Settings) -> tuple[
             read_sites(s.sites, feeder, roads, s.price_list.currency) if s.sites else tie_sites(feeder, roads)
         )
     else:
-        roads = stand_in_roads(
+        roads = synthetic_roads(
             feeder, s.road_km, feeder.positions(s.extra_roads or (), "extra_roads").reshape(-1, 2)
         )
         buses = np.flatnonzero(feeder.suits_a_station)

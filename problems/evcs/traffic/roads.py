@@ -46,7 +46,7 @@ class Sites:
         return Sites(self.bus[rows], self.node[rows], self.land_cny_m2[rows], self.notes)
 
 
-def stand_in_roads(feeder: Feeder, road_km: float, extra: Ints) -> Roads:
+def synthetic_roads(feeder: Feeder, road_km: float, extra: Ints) -> Roads:
     """A node at every bus, and a two-way road beside every line, open ties included, and each `extra` pair.
 
     Parts of the feeder that no line joins get a road between their first buses.

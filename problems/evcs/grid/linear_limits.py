@@ -12,7 +12,7 @@ MIN_VOLTAGE, MAX_VOLTAGE, LOADING = range(3)
 _MOST_PROBE_PU = 0.1
 
 
-class Room(NamedTuple):
+class LinearLimits(NamedTuple):
     """In every hour, `low` ≤ Σ `effect` × added MW ≤ `high`, for each row. All arrays are C-contiguous.
 
     The first rows are buses, in p.u. of voltage drop. The rest are rated branches, in shares of their rating.
@@ -24,14 +24,14 @@ class Room(NamedTuple):
     n_buses: int
 
 
-def room_of(
+def linearised(
     feeder: Feeder,
     p_mw: Floats,
     q_mvar: Floats,
     bus: Ints,
     resistance: Floats,
     limits: tuple[float | Floats, float | Floats, float | Floats],
-) -> Room:
+) -> LinearLimits:
     """Round the AC power flow of the demand with no stations, of shape (days, 24, buses).
 
     `bus` and `resistance` are the sites'. `limits` are the least and most voltage, and the most loading,
@@ -57,7 +57,7 @@ def room_of(
     low = np.hstack([to_reach(max_vm_pu, -1), -active - base.real])
     high = np.hstack([to_reach(min_vm_pu, 1), active - base.real])
     low, high = (np.ascontiguousarray(b.reshape(len(p_mw), 24, -1).transpose(0, 2, 1)) for b in (low, high))
-    return Room(np.ascontiguousarray(np.hstack([resistance, effect])), low, high, p.shape[1])
+    return LinearLimits(np.ascontiguousarray(np.hstack([resistance, effect])), low, high, p.shape[1])
 
 
 def _loadings(feeder: Feeder, demand: Complexes, vm_pu: Floats, bus: Ints) -> tuple[Ints, Floats, Complexes]:
