@@ -1,6 +1,6 @@
 """Names of earlier releases that have lost their job, as adapters over today's code. moves.txt leads here."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 from moteo_bench.problems.arrays import Floats
@@ -34,5 +34,8 @@ class Limit(_criteria.Limit):
 
 def limit(name: str, values: Floats, bound: float, scale: float) -> _criteria.Limit:
     """A built-in limit, from `values` for each plan, or for each plan and station."""
-    by_station = _criteria.StationConstraint(**vars(_built_in(name, bound)) | {"scale": scale})
+    found = replace(_built_in(name, bound), scale=scale)
+    by_station = _criteria.StationConstraint(
+        **{entry.name: getattr(found, entry.name) for entry in fields(found)}
+    )
     return by_station.grade((values if values.ndim == 2 else values[:, None]).astype(float))

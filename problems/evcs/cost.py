@@ -1,6 +1,7 @@
 """The yearly cost C1 = M1 + M2 + M3 of section 3.1.1."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,7 +32,19 @@ def land_prices(demand: Floats, s: Settings) -> Floats:
 
 def replacement_years(s: Settings) -> Floats:
     """A battery is not replaced in the year that the system's life ends."""
-    return np.asarray(s.replacement_y * np.arange(1, math.ceil(round(s.bess_life_y / s.replacement_y, 9))))
+    return _cycle_ends(s.replacement_y, s.bess_life_y)
+
+
+def _cycle_ends(cycle_y: float, life_y: float) -> Floats:
+    return np.asarray(cycle_y * np.arange(1, math.ceil(round(life_y / cycle_y, 9))))
+
+
+@lru_cache(typed=True)
+def _present_values(rate: float, price_fall: float, cycle_y: float, life_y: float) -> tuple[float, float]:
+    """Of 1 in each year of replacement: with the fall in prices, and without."""
+    years = _cycle_ends(cycle_y, life_y)
+    discount = (1 + rate) ** -years.astype(float)
+    return float(((1 - price_fall) ** years * discount).sum()), float(discount.sum())
 
 
 def yearly_costs(
@@ -64,16 +77,16 @@ def yearly_costs(
     bess = capital_recovery(s.discount_rate, s.bess_life_y)
     battery = 1e3 * added.bess_mwh.sum(axis=1) * prices["battery_per_kwh"]
     inverter = bess_kw * prices["inverter_per_kw"]
-    years = replacement_years(s)
-    discount = (1 + s.discount_rate) ** -years.astype(float)
+    replacements, disposals = _present_values(s.discount_rate, s.price_fall, s.replacement_y, s.bess_life_y)
+    purchase = bess * (battery + inverter)
     return {
         "land_cny": station * (land_cny_m2[plans.site] * area_m2).sum(axis=1),
         "construction_cny": station * built,
         "station_upkeep_cny": station * capacity_kw * prices["upkeep_per_kw"],
-        "bess_purchase_cny": bess * (battery + inverter),
+        "bess_purchase_cny": purchase,
         "bess_upkeep_cny": bess * (battery * s.battery_upkeep_share + inverter * s.inverter_upkeep_share),
-        "bess_replacement_cny": bess * (battery + inverter) * ((1 - s.price_fall) ** years * discount).sum(),
-        "bess_disposal_cny": bess * (battery + inverter) * s.disposal_share * discount.sum(),
+        "bess_replacement_cny": purchase * replacements,
+        "bess_disposal_cny": purchase * s.disposal_share * disposals,
         "loss_change_cny": 365 * 1e3 * added_loss_mwh * prices["loss_per_kwh"],
     }
 
@@ -91,7 +104,7 @@ def _added_kw(plans: Plans, standing: Plans | None, s: Settings) -> Floats:
 
 def _growth(plans: Plans, standing: Plans | None) -> tuple[Plans, Ints | int, Bools | bool]:
     """What the plans add, how many stations each opens, and which of their sites are new."""
-    if standing is None and plans.chargers.all():
+    if standing is None and plans.all_open:
         return plans, plans.site.shape[1], True
     if standing is None:
         return plans, (plans.chargers > 0).sum(axis=1), plans.built

@@ -5,12 +5,12 @@ from operator import methodcaller
 
 import numpy as np
 
+from moteo_bench._kernels import kernel
 from moteo_bench.problems.arrays import Bools, Floats, Ints
 from moteo_bench.problems.evcs._assessment import Assessment
 from moteo_bench.problems.evcs.grid._criteria import Constraint, StationConstraint
 from moteo_bench.problems.evcs.grid._objectives import VOLTAGE_SCALE_PU
 from moteo_bench.problems.evcs.risk import RiskLimit
-from moteo_bench.problems.kernels import kernel
 
 
 def _spacing_constraints(radius_km: float) -> list[Constraint]:
@@ -95,7 +95,7 @@ def _capacity_mwh(state: Assessment) -> Floats:
 
 def _nearest_km(state: Assessment) -> Floats:
     plans, standing, spacing_km = state.plans, state.standing, state.case.spacing_km
-    if standing is None and plans.chargers.all():
+    if standing is None and plans.all_open:
         return np.asarray(nearest_other_km(spacing_km, plans.site))
     is_open = plans.chargers > 0
     is_new = is_open if standing is None else is_open & (standing.chargers == 0)

@@ -143,7 +143,7 @@ class Plans:
         ]
         if len(shape) != 2 or any(each.shape != shape for each in sizes):
             raise InputError("The arrays of Plans must all have one shape, (plans, stations).")
-        if self.site.dtype.kind != "i" or (self.site.astype(np.uint64) >= n_sites).any():
+        if self.site.dtype.kind != "i" or np.count_nonzero(self.site.astype(np.uint64) >= n_sites):
             raise InputError(f"Plans.site must hold whole numbers from 0 to {n_sites - 1}.")
         if schedule is not None and schedule.shape != (*shape, n_days, 24):
             raise InputError(
@@ -156,6 +156,11 @@ class Plans:
         if self.connection_kw is None:
             return np.asarray(self.chargers.sum(axis=1) * charger_kw)
         return np.asarray(np.minimum(self.chargers * charger_kw, self.connection_kw).sum(axis=1))
+
+    @property
+    def all_open(self) -> bool:
+        """Whether every place has chargers."""
+        return np.count_nonzero(self.chargers) == self.chargers.size
 
     @property
     def built(self) -> Bools:
@@ -175,7 +180,7 @@ class Plans:
         """
         n_plans, n_stations = self.site.shape
         keys = key_of_site.take(self.site)
-        if not self.chargers.all():
+        if not self.all_open:
             keys[~self.built] = key_of_site.max() + 1
         order = keys.argsort(axis=1, kind="stable")
         flat = order + n_stations * np.arange(n_plans)[:, None]
@@ -277,7 +282,7 @@ class Encoding:
     def decode(self, X: Floats) -> Plans:
         if X.ndim != 2 or X.shape[1] != self.n_var:
             raise InputError(f"X must have shape (plans, {self.n_var}); got {X.shape}.")
-        if not np.isfinite(X).all():
+        if np.count_nonzero(np.isfinite(X)) < X.size:
             raise InputError("A variable is not a finite number.")
         X = np.minimum(np.maximum(self.mirror(X), 0.0), 1.0)
         blocks = X[:, : self.n_station_var].reshape(len(X), self.n_stations, len(self.levels))
@@ -286,7 +291,7 @@ class Encoding:
         else:
             bess = self.bess_choices[pick(blocks[..., 2], len(self.bess_choices))]
         site, level = pick(blocks[..., 0], self.n_sites), pick(blocks[..., 1], self.levels[1])
-        if self.is_flexible or self.bess_step.any():
+        if self.is_flexible or np.count_nonzero(self.bess_step):
             bess = in_steps(bess, self.bess_step, self.bess_max, self.least_sizes[:, 1:])
         if self.is_flexible:
             if self.existing:

@@ -106,9 +106,9 @@ class AssetSet:
     def _priced(self, name: str, asset: Asset, region: str, exchange_rate: float) -> Asset:
         if asset.price_per_kva is not None or region not in asset.assumed_prices:
             return asset
-        price = asset.assumed_prices[region] * exchange_rate
+        price = float(asset.assumed_prices[region] * exchange_rate)
         self.notes.append(
-            f"The price of {name} is assumed: {price:,.4g} for each thousandth of a {asset.unit}. "
+            f"The price of {name} is assumed: {price:,.10g} a k{asset.unit.removeprefix('M')}. "
             f"Set problem.assets.{name}.price_per_kva."
         )
         return replace(asset, price_per_kva=price)

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, MISSING, dataclass, fields, replace
+from functools import cached_property
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from moteo_bench._kernels import kernel
 from moteo_bench.problems.arrays import Bools, Floats
 from moteo_bench.problems.errors import InputError, unknown
-from moteo_bench.problems.kernels import kernel
 from moteo_bench.problems.parameters import Range
 
 _ROUNDING = 1e-12  # is no breach
@@ -176,7 +177,7 @@ class Constraint(_Criterion):
     def is_minimum(self) -> bool:
         return self.at_most is None
 
-    @property
+    @cached_property
     def bound(self) -> float:
         return float(self.at_most or self.at_least or 0.0)
 
@@ -186,12 +187,12 @@ class Constraint(_Criterion):
 
     def grade(self, values: Floats) -> "Limit":
         """As `check`, from the function's values."""
-        sign, scale = self._sign_and_scale
-        return Limit(self.name, values, self.bound, sign * (values - self.bound) / scale - _ROUNDING, self)
+        return Limit(self.name, values, self.bound, _excess(values, *self._terms), self)
 
-    @property
-    def _sign_and_scale(self) -> tuple[float, float]:
-        return -1.0 if self.is_minimum else 1.0, float(self.scale or abs(self.bound) or 1.0)
+    @cached_property
+    def _terms(self) -> tuple[float, float, float]:
+        """The sign of a breach, the scale and the bound."""
+        return -1.0 if self.is_minimum else 1.0, float(self.scale or abs(self.bound) or 1.0), self.bound
 
 
 class StationConstraint(Constraint):
@@ -205,8 +206,13 @@ class StationConstraint(Constraint):
 
     def grade(self, values: Floats) -> "Limit":
         worst, g = np.empty(len(values)), np.empty(len(values))
-        _grade(np.ascontiguousarray(values), *self._sign_and_scale, self.bound, worst, g)
+        _grade(np.ascontiguousarray(values), *self._terms, worst, g)
         return Limit(self.name, worst, self.bound, g, self)
+
+
+@kernel(error_model="numpy")
+def _excess(value: Any, sign: float, scale: float, bound: float) -> Any:
+    return sign * (value - bound) / scale - _ROUNDING
 
 
 @kernel(error_model="numpy")
@@ -219,8 +225,8 @@ def _grade(values: Floats, sign: float, scale: float, bound: float, worst: Float
                 continue
             if math.isnan(worst[plan]) or sign * value > sign * worst[plan]:
                 worst[plan] = value
-            breach += max(sign * (value - bound) / scale - _ROUNDING, 0.0)
-        g[plan] = breach if breach > 0 else sign * (worst[plan] - bound) / scale - _ROUNDING
+            breach += max(_excess(value, sign, scale, bound), 0.0)
+        g[plan] = breach if breach > 0 else _excess(worst[plan], sign, scale, bound)
         if math.isnan(worst[plan]):
             g[plan] = -1.0
 

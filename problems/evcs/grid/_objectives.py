@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from moteo_bench._kernels import kernel
 from moteo_bench.problems.arrays import Floats
 from moteo_bench.problems.evcs.grid._criteria import Constraint, Objective
 from moteo_bench.problems.evcs.grid._state import GridState
@@ -22,12 +23,23 @@ def _fluctuation_pu(state: GridState) -> Floats:
 
 
 def _deviation(state: GridState) -> Floats:
-    gap_pu = 1 - state.vm_pu
-    return state.mean(np.square(gap_pu, out=gap_pu).sum(axis=3))
+    return state.mean(_summed_gaps(state.vm_pu.swapaxes(2, 3), True))
 
 
 def _absolute_deviation_pu(state: GridState) -> Floats:
-    return state.mean(np.abs(1 - state.vm_pu).sum(axis=3))
+    return state.mean(_summed_gaps(state.vm_pu.swapaxes(2, 3), False))
+
+
+@kernel()
+def _summed_gaps(vm_pu: Floats, squared: bool) -> Floats:
+    """Σ |1 − V| or Σ (1 − V)² over the buses of (plans, days, buses, hours), the order in memory."""
+    n_plans, n_days, n_buses, n_hours = vm_pu.shape
+    sums = np.zeros((n_plans, n_days, n_hours))
+    for plan, day, bus in np.ndindex(n_plans, n_days, n_buses):
+        for hour in range(n_hours):
+            gap_pu = 1 - vm_pu[plan, day, bus, hour]
+            sums[plan, day, hour] += gap_pu * gap_pu if squared else abs(gap_pu)
+    return sums
 
 
 def _stability(state: GridState) -> Floats:

@@ -187,4 +187,6 @@ class GridState:
         if self._flows is None or detail > self.detail:
             self.detail = max(self.detail, detail)
             self._flows = self.grid.solve(*self.added, branches=self.detail is Detail.BRANCHES)
+            for shared in (self._flows.vm_pu, *(self._flows.branches or ())):
+                shared.flags.writeable = False  # so that one objective cannot change another's input
         return self._flows

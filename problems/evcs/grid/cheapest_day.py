@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from moteo_bench._kernels import kernel
 from moteo_bench.problems.arrays import Floats
 from moteo_bench.problems.evcs.grid.lanes import LANES, greater, largest, lesser, put, row, total
-from moteo_bench.problems.kernels import kernel
 
 _FAR = 1e9  # MW
 _IDLE_BAND = 1e-9  # of λ, at least, so that a battery does not cycle for nothing

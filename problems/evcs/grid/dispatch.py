@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from moteo_bench._kernels import kernel
 from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.evcs.grid.lanes import (
     LANES,
@@ -29,7 +30,6 @@ from moteo_bench.problems.evcs.grid.lanes import (
     smallest,
     zero_rows,
 )
-from moteo_bench.problems.kernels import kernel
 
 _GRID = np.linspace(0, 1, LANES)[None].copy()
 _HOUR = np.arange(48, dtype=np.uint64) % 24

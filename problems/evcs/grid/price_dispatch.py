@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from moteo_bench._kernels import kernel
 from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.evcs.grid._state import Added
 from moteo_bench.problems.evcs.grid.cheapest_day import (
@@ -21,7 +22,6 @@ from moteo_bench.problems.evcs.grid.cheapest_day import (
 from moteo_bench.problems.evcs.grid.days import DayGrid, DaySummary
 from moteo_bench.problems.evcs.grid.lanes import greater, largest, lesser, put, row
 from moteo_bench.problems.evcs.grid.linear_limits import LOADING, MAX_VOLTAGE, MIN_VOLTAGE, LinearLimits
-from moteo_bench.problems.kernels import kernel
 
 _MAX_CORRECTIONS = 6
 _FIRST_MARGIN = np.array([1e-4, 1e-4, 2e-3])  # inside each limit, which spares most plans a correction

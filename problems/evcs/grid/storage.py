@@ -64,7 +64,7 @@ class Batteries:
         fits = site.ndim == 2 and site.shape == mwh.shape == mw.shape and signal.shape[2:] == (24,)
         if not (fits and R.shape == (*site.shape, site.shape[1]) and ev_mw.shape == (*site.shape, 24)):
             raise InputError("The arrays of a dispatch must agree in plans and stations, and have 24 hours.")
-        if (site.astype(np.uint64) >= len(signal)).any():
+        if np.count_nonzero(site.astype(np.uint64) >= len(signal)):
             raise InputError(f"Each site must be from 0 to {len(signal) - 1}.")
         stations = Stations(signal, np.ascontiguousarray(site), R, ev_mw, usable_mwh, mw)
         return level_in_turns(stations, self.efficiency, passes)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from moteo_bench._kernels import kernel
 from moteo_bench.problems.arrays import Floats
-from moteo_bench.problems.kernels import kernel
 
 
 @kernel()

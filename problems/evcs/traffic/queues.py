@@ -7,12 +7,12 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from moteo_bench._catchments import nearest_stations
+from moteo_bench._kernels import kernel
 from moteo_bench.problems.arrays import Bools, Complexes, Floats, Ints
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.traffic._connection import serve_sharing
 from moteo_bench.problems.evcs.traffic.row_cache import RowCache
 from moteo_bench.problems.evcs.traffic.vehicles import Arrivals
-from moteo_bench.problems.kernels import kernel
 
 CACHE_BYTES = 64_000_000
 DAYS_A_MONTH = 30
