@@ -18,6 +18,7 @@ _SOURCES = {
 class Tariff:
     per_kwh: Floats  # (4 seasons, 24)
     source: str
+    notes: tuple[str, ...] = ()  # what its reader averaged or left out
 
     def on(self, days: Scenarios) -> Floats:
         """Prices of shape (days, 24). A day that stands for several seasons gets their blend."""

@@ -27,7 +27,7 @@ _NAMES = (
     *(f"{start}_{word}" for start in _STARTS for word in ("datetime", "time", "date", "")),
     *("energy", "total_energy", "consumption", "kwh", "kwh_delivered", "开始时间", "电量", "充电量"),
 )
-_ENERGY = r"energ|consum|verbrauch|lademenge|电量|充电量"
+_ENERGY = r"energ|consum|verbrauch|lademenge|^menge$|电量|充电量"
 _GIVEN = r"deliver|charged|consum|dispens|suppl|provid|total"
 _NOT_CHARGED = (
     r"request|demanded|need|price|cost|fee|tarif|rate\b|capac|batter|saving|mile|\bkm\b|\bsoc\b|start|stop"
@@ -109,14 +109,11 @@ def _likeliest_energy(table: InputTable, numbers: dict[int, Floats]) -> int:
         likely = [
             i for i in ranked if i in numbers and re.search("total|charge|amount|volume|usage", names[i])
         ]
-        index = next((i for i in likely if not re.search("time|durat|id$", names[i])), None)
+        likely = [i for i in likely if not re.search("time|durat|id$", names[i])]
+        index = likely[0] if len(likely) == 1 else None
         raise quantities.lacking(table, "energy", "'energy_kwh'", index, KWH, likely_unit=_likely_unit)
     if len(ranked) > 1 and merit(ranked[0]) == merit(ranked[1]):
-        first, second = (table.header[i] for i in ranked[:2])
-        raise refusal(
-            f"{table.source}: both '{first}' and '{second}' look like the energy. It may be the first.",
-            quantities.override(table, "energy", quantities.spelling(table, ranked[0])),
-        )
+        raise quantities.undecided(table, "energy", [i for i in ranked if merit(i) == merit(ranked[0])])
     return ranked[0]
 
 

@@ -9,7 +9,7 @@ from moteo_bench.problems.arrays import Floats
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.grid.feeder import Feeder
 from moteo_bench.problems.evcs.inputs.tables import clock, quantities
-from moteo_bench.problems.evcs.inputs.tables.files import listed
+from moteo_bench.problems.evcs.inputs.tables._rows import kinds_of_rows, mixed_rows, only_rows, said_rows
 from moteo_bench.problems.evcs.inputs.tables.headers import BUS, MW, MWH, PU, key, phrase, unit_in
 from moteo_bench.problems.evcs.inputs.tables.table import MAX_ROWS, Column, InputTable
 from moteo_bench.problems.evcs.inputs.tables.time_columns import content
@@ -46,9 +46,11 @@ _LOAD = (
 )
 _NOT_LOAD = (
     r"forecast|ahead|predict|prévision|reactive|qload|kvar|mvar|price|cost|temp|generat|solar|wind|\bpv\b"
+    r"|curtail|spill|\bloss|discharg|storage|batter|reserve|exchange|emission|einspeis|erzeug|produc|feed ?in"
     r"|export|gas|volt|curr|capacity|residual|flag|\b(id|no|index|unnamed|weekday|weekend|holiday)\b"
 )
 _WHOLE = r"total|actual|system|global|\b(sum|rto)\b"
+_PLAIN_LOAD = rf"{_LOAD}|{_WHOLE}|^(p |power |energy |value )?[kmg]?wh?$|^power$|^energy$"
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,7 @@ def _named_shapes(table: InputTable, feeder: Feeder) -> list[LoadColumn]:
                 LoadColumn(i, parts["unit"], SEASON.get(parts["season"] or parts["later"], ANY), bus)
             )
     if len(common := [shape for shape in shapes if (shape.season, shape.bus) == (ANY, ANY)]) > 1:
-        raise _several(table, [shape.index for shape in common])
+        raise quantities.undecided(table, "load", [shape.index for shape in common])
     return shapes
 
 
@@ -110,8 +112,10 @@ def _series(table: InputTable) -> tuple[int, str]:
     numbers = {i: v for i, v in numbers.items() if key(table.header[i]) not in map(key, clock.NAMES)}
     names = {i: phrase(table.header[i]) for i in numbers if _may_be_load(table, i)}
     likely = [i for i, name in names.items() if not re.search(_NOT_LOAD, name)]
-    if not likely:
-        raise quantities.lacking(table, "load", "'load_pu'", next(iter(names), None))
+    # Beside columns that are known to be no load, being the last one left is no evidence.
+    is_plain = len(likely) == len(names) or any(re.search(_PLAIN_LOAD, names[i]) for i in likely)
+    if not likely or (len(likely) == 1 and not is_plain):
+        raise quantities.lacking(table, "load", "'load_pu'", None)
     if len(likely) == 1:
         return likely[0], f"'{table.header[likely[0]]}' is taken as the load."
     if (total := _sum_of_others({i: numbers[i] for i in likely})) is not None:
@@ -120,7 +124,7 @@ def _series(table: InputTable) -> tuple[int, str]:
         likely = [i for i in likely if re.search(pattern, names[i])] or likely
         if len(likely) == 1:
             return likely[0], f"'{table.header[likely[0]]}' is taken as the load, by its name."
-    raise _several(table, likely)
+    raise quantities.undecided(table, "load", likely)
 
 
 def _may_be_load(table: InputTable, index: int) -> bool:
@@ -132,18 +136,30 @@ def _sum_of_others(samples: dict[int, Floats]) -> int | None:
     if len(samples) < 3 or len({len(values) for values in samples.values()}) > 1:
         return None
     whole = np.sum(list(samples.values()), axis=0)
-    return next((i for i, values in samples.items() if np.allclose(2 * values, whole, rtol=0.005)), None)
+    fits = {i: np.isclose(2 * values, whole, rtol=0.005).mean() for i, values in samples.items()}
+    best = max(fits, key=lambda i: fits[i])
+    return best if fits[best] >= 0.9 else None  # a real total is off in a few hours
 
 
-def _several(table: InputTable, found: list[int]) -> InputError:
-    return refusal(
-        f"{table.source} has several columns that may be the load: {listed(table.header[i] for i in found)}. "
-        f"It may be '{table.header[found[0]]}'.",
-        quantities.override(table, "load", quantities.spelling(table, found[0])),
-    )
+def one_kind_of_row(table: InputTable) -> InputTable:
+    """A long table may give imports and exports, or load and its forecast, in rows of one column."""
+    if (chosen := said_rows(table)) is not None:
+        return chosen
+    for index, kinds in kinds_of_rows(table).items():
+        others = [kind for kind in kinds if re.search(rf"{_NOT_LOAD}|^received$|^out(flow)?$", phrase(kind))]
+        loads = [kind for kind in kinds if kind not in others]
+        if (
+            others
+            and len(loads) == 1
+            and re.search(rf"{_LOAD}|actual|^delivered$|^in(flow)?$", phrase(loads[0]))
+        ):
+            return only_rows(table, index, loads[0], f"The rows of '{loads[0]}' are taken as the load.")
+        if others and loads:
+            raise mixed_rows(table, index, kinds)
+    return table
 
 
-def one_row_a_time(table: InputTable) -> InputTable:
+def one_row_a_time(table: InputTable, quantity: str = "load") -> InputTable:
     """A table with a row a day and a column for each time of day, unfolded. Any other stays as it is."""
     pattern = re.compile(r"(?:h|he|hr|hour)?[ _]?(\d\d?)", re.IGNORECASE)
     clocks = {i: name for i, name in enumerate(table.header) if hour_of_day(name) is not None}
@@ -156,7 +172,7 @@ def one_row_a_time(table: InputTable) -> InputTable:
         raise InputError(f"{table.source} has more than {MAX_ROWS:,} values, the limit. Shorten it.")
     return replace(
         table,
-        header=(*(table.header[i] for i in others), "time", "load"),
+        header=(*(table.header[i] for i in others), "time", quantity),
         rows=[[*(row[i] for i in others), time, row[at]] for row in table.rows for at, time in times.items()],
         row_numbers=np.repeat(table.row_numbers, len(times)).tolist(),
         _asked=set(),

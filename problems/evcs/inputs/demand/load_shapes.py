@@ -9,12 +9,14 @@ from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.grid.feeder import Feeder
 from moteo_bench.problems.evcs.inputs.builtin import rts_load_shapes
 from moteo_bench.problems.evcs.inputs.demand import load_columns, load_scale
+from moteo_bench.problems.evcs.inputs.demand._standard_profiles import by_season
 from moteo_bench.problems.evcs.inputs.demand.load_columns import (
     ANY,
     NAMES,
     SEASON,
     LoadColumn,
     find_load_columns,
+    one_kind_of_row,
     one_row_a_time,
 )
 from moteo_bench.problems.evcs.inputs.demand.load_series import dated_series
@@ -43,16 +45,17 @@ def read_load_shapes(
     """
     with noted(_KEY) as notes:
         table = one_row_a_time(read_table(path, NAMES, key=_KEY, is_record=True))
+        table = one_kind_of_row(by_season(table, load_columns.UNITS, southern))
         grouping = [
             quantities.find_quantity(table, "bus", BUS),
             quantities.find_quantity(table, "season", ("season", "季节")),
         ]
         clock, columns = together(lambda: read_clock(table, "time"), lambda: find_load_columns(table, feeder))
         table = clock.table
-        by_bus, by_season = (column and table.column(column.index) for column in grouping)
+        by_bus, of_season = (column and table.column(column.index) for column in grouping)
         values = [load_scale.load_values(column.of(table)) for column in columns]
         times = _interval_times(clock, zone, values[0])
-        season = _seasons(by_season, times if clock.has_dates else None, southern, len(table))
+        season = _seasons(of_season, times if clock.has_dates else None, southern, len(table))
         bus = _buses(by_bus, feeder, len(table))
         buses = [bus if one.bus == ANY else np.full(len(bus), one.bus) for one in columns]
         factors = load_scale.factors(clock, times.astype(np.int64) // 3600, columns, values, buses, feeder)
@@ -134,11 +137,11 @@ def _shapes(
                 ~repeated, "is a second value for its hour. Keep one, or add a column season or bus."
             )
         for rows in np.split(order, np.flatnonzero(~same) + 1):
-            by_season = shapes.setdefault(int(at[rows[0]]), {})
-            if int(seasons[rows[0]]) in by_season:
+            days = shapes.setdefault(int(at[rows[0]]), {})
+            if int(seasons[rows[0]]) in days:
                 raise column.error(rows[0], "another column gives the same shape. Keep one.")
             if (day := _day(column, rows, hour, factor, clock.has_dates)) is not None:
-                by_season[int(seasons[rows[0]])] = day
+                days[int(seasons[rows[0]])] = day
     return shapes
 
 

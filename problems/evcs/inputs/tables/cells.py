@@ -91,7 +91,7 @@ def read_grid(
         grid = CellGrid(str(path), ",", tuple(map(",".join, values)), header, [])
         return _with_body(grid, _filled(enumerate(records, 1)), max_rows)
     delimiter = _delimiter(text[:1_000_000], path, expected)
-    if delimiter == "\t" and _is_aligned_by_tabs(text[:1_000_000], path, expected):
+    if delimiter == "\t" and _is_aligned_by_tabs(text[:1_000_000], path):
         text = _with_single_tabs(text)
     rows = _text_rows(text, delimiter, path, strict=True)
     grid = find(str(path), delimiter, rows)
@@ -128,13 +128,14 @@ def _with_single_tabs(text: str) -> str:
     return re.sub(r"\t[\t ]+", "\t", re.sub(r"(?m)^%?[\t ]+", "", text))
 
 
-def _is_aligned_by_tabs(start: str, path: Path, expected: set[str]) -> bool:
+def _is_aligned_by_tabs(start: str, path: Path) -> bool:
     """Whether runs of tabs line the columns up for the eye. Then rows and header fit only without them."""
 
     def widths(text: str) -> list[int]:
         head = _first_rows(text, "\t", path)
-        at = _header_row(head, expected)[0] if head else 0
-        return [len(cells) for _, cells in head[at:] if _has_number(cells) or cells is head[at][1]]
+        are_data = [_has_number(cells) for _, cells in head]
+        starts = [i for i in range(1, len(head)) if are_data[i] and not are_data[i - 1]]
+        return [len(cells) for _, cells in head[starts[-1] - 1 :]] if starts else []
 
     as_written = widths(start) if "\t\t" in start else []
     spills = any(width > as_written[0] for width in as_written)

@@ -7,6 +7,7 @@ import numpy as np
 
 from moteo_bench.problems.arrays import Floats
 from moteo_bench.problems.errors import InputError
+from moteo_bench.problems.evcs.inputs.remarks import guessed
 from moteo_bench.problems.evcs.inputs.tables.headers import phrase
 from moteo_bench.problems.evcs.inputs.tables.quantities import (
     find_quantity,
@@ -22,10 +23,13 @@ from moteo_bench.problems.evcs.inputs.tables.quantities import (
 from moteo_bench.problems.evcs.inputs.tables.table import Column, InputTable
 from moteo_bench.problems.evcs.inputs.tables.time_columns import END, TimeColumns, content, find_time_columns
 from moteo_bench.problems.evcs.inputs.tables.timestamps import (
+    DOTTED,
     ORDERS,
     Timestamps,
     UnsettledOrderError,
+    are_dotted_times,
     hour_of_day,
+    undotted,
 )
 from moteo_bench.problems.evcs.inputs.tables.zones import Times, shifted, zone_in_name
 from moteo_bench.problems.evcs.reading import refusal
@@ -153,9 +157,12 @@ def _hours(column: Column) -> Floats:
 
 
 def _counted_hours(column: Column, numbers: Floats, of_events: bool) -> Floats:
-    """Numbers as hours. They may also be 1430 for 14:30, shares of a day, or a day's periods."""
+    """Numbers as hours. They may also be 1430 or 14.30 for 14:30, shares of a day, or a day's periods."""
     known = numbers[np.isfinite(numbers)]
     last, are_whole = known.max(initial=0), bool((known % 1 == 0).all())
+    if last > 1 and are_dotted_times(numbers):
+        guessed(column.table.key, column.table.source, "times", DOTTED)
+        return undotted(numbers)
     if not are_whole:
         return numbers * 24 if last <= 1 else numbers
     periods = _PERIODS.get(int(last + (known.min(initial=1) == 0)))
@@ -247,6 +254,16 @@ def _no_times(table: InputTable, quantity: str, of_events: bool) -> InputError:
     return lacking(table, quantity, f"'{quantity}', with {wanted}", index)
 
 
+def _is_hour_ahead(clock: Clock, column: Column) -> bool:
+    """Whether a column of local times stands beside another clock's, such as UTC."""
+    others = (i for i in free_columns(clock.table)[:60] if i != column.index)
+    is_local = "local" in phrase(column.name)
+    return any(
+        (is_local or zone_in_name(clock.table.header[i]) == 0) and content(clock.table, i) == "stamp"
+        for i in others
+    )
+
+
 def _with_marks(clock: Clock, column: Column) -> Clock:
     """Whether a time closes its interval: as the user, the name or the first and last times say."""
     if marks := said_choice(clock.table, f"{clock.quantity}_marks", ("start", "end")):
@@ -262,7 +279,9 @@ def _with_marks(clock: Clock, column: Column) -> Clock:
     second = clock.written.astype(np.int64)
     first, last = (second.min(), second.max()) if clock.has_dates else (second[0], second[-1])
     # A year in UTC also starts at 01:00 on a clock that is an hour ahead.
-    is_ahead = clock.step_s == 3600 and (clock.utc_offset_h[0] == 1 or zone_in_name(column.name))
+    is_ahead = clock.step_s == 3600 and (
+        clock.utc_offset_h[0] == 1 or zone_in_name(column.name) or _is_hour_ahead(clock, column)
+    )
     if first % _DAY_S == clock.step_s and last % _DAY_S == 0 and not is_ahead:
         guess = "Its times run from just after midnight to midnight, so each is taken to end its interval."
         return replace(clock, ends=True, guess=guess)

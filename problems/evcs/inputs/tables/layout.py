@@ -9,7 +9,7 @@ from moteo_bench.problems.evcs.reading import current_reading, refusal
 from moteo_bench.problems.parameters import Range
 
 _NOT_COLUMNS = ("_unit", "_zone", "_marks", "_order", "_scale", "_rating", ".sheet", ".decimal")
-_NOT_COLUMNS += (".hash_rows",)
+_NOT_COLUMNS += (".hash_rows", ".equals", ".rate")
 
 
 def said_names(table_key: str) -> tuple[str, ...]:

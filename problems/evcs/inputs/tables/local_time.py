@@ -191,6 +191,8 @@ def _name_utc(column: Column) -> Bools:
 def _column_offsets_h(column: Column, times: Times, *, wall: bool = False) -> Floats:
     """NaN where a cell is empty, or an abbreviation that several zones share."""
     which, names = distinct(column.cells)
+    if len(names) == 2 and "" in names:  # one zone, stated in some rows only
+        names = [max(names)] * 2
     if len(names) > _MAX_ZONES:
         fault = column.error(0, "it holds too many different values for time zones.")
         raise refusal(f"{fault} It may be of no use.", override(column.table, "timezone", "none"))

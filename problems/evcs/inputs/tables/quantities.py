@@ -11,16 +11,18 @@ from moteo_bench.problems.arrays import Bools, Floats
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.inputs.remarks import omitted
 from moteo_bench.problems.evcs.inputs.tables.files import listed
-from moteo_bench.problems.evcs.inputs.tables.headers import key, unit_in, words
+from moteo_bench.problems.evcs.inputs.tables.headers import key, phrase, unit_in, words
 from moteo_bench.problems.evcs.inputs.tables.numerals import parse, tidy
 from moteo_bench.problems.evcs.inputs.tables.ragged import are_few
 from moteo_bench.problems.evcs.inputs.tables.table import Column, InputTable
 from moteo_bench.problems.evcs.reading import Understood, current_reading, refusal
 
 Units = Mapping[str, float]
-LikelyUnit = str | Callable[[Floats], str]  # a key of the units, or a rule on the column's bare numbers
+LikelyUnit = str | Callable[[Floats], str]  # a key of the units or UNIT, or a rule on the bare numbers
 Suggest = Callable[[], int | None]  # the position of the likeliest column
 _WITH_UNIT = re.compile(r" ?(%|[kmg]?wh?)$", re.IGNORECASE)
+_LABEL = re.compile(r"\b(id|no|nr|number|name|index|code|type|status|bus|node)$")
+_CLEAR_LEAD = 0.15  # in likeness, of the best column over the next
 _NOT_TEXT = ("true", "false", "null", "none", "inf", "nan")  # to Hydra, or to `columns`
 
 
@@ -58,7 +60,7 @@ def need_quantity(
     if column := find_quantity(table, quantity, names, units, likely_unit=likely_unit):
         return column
     index = suggest() if suggest else None
-    index = _most_alike(table, (quantity, *names)) if index is None else index
+    index = _most_alike(table, (quantity, *names), is_amount=bool(units)) if index is None else index
     wanted = " or ".join(f"'{names[0]}_{unit}'".replace("_'", "'") for unit in list(units or [""])[:3])
     raise lacking(table, quantity, wanted, index, units, likely_unit=likely_unit)
 
@@ -76,6 +78,8 @@ def lacking(
     present = ", ".join(name[:40] for name in table.header[:20] if name)
     fault = f"{table.source} has no column {wanted}; its header reads: {present}."
     if index is None:
+        columns = list(unread_numbers(table)) if units else free_columns(table)
+        fault += f" Its other columns hold: {samples(table, columns)}." if columns and len(table) else ""
         return refusal(f"{fault} It may have another name, COLUMN.", override(table, quantity, "COLUMN"))
     overrides, unit = [override(table, quantity, spelling(table, index))], ""
     if units and _unit(table, quantity, index, units) is None:
@@ -83,6 +87,15 @@ def lacking(
             override(table, f"{quantity}_unit", unit := _likely(table, index, units, likely_unit))
         )
     return refusal(f"{fault} It may be '{table.header[index]}'{unit and f', in {unit}'}.", *overrides)
+
+
+def undecided(table: InputTable, quantity: str, columns: Sequence[int]) -> InputError:
+    """The refusal of a table in which several columns may hold a quantity. It picks none."""
+    return refusal(
+        f"{table.source} has several columns that may be the {quantity}: {samples(table, columns)}. "
+        "It may be one of them, COLUMN.",
+        override(table, quantity, "COLUMN"),
+    )
 
 
 def take(
@@ -106,7 +119,7 @@ def take(
         likely = _likely(table, index, units, likely_unit)
         raise refusal(
             f"{table.source}, column '{table.header[index]}': it has no unit ({listed(units)}). "
-            f"It may be in {likely}.",
+            f"It holds: {samples(table, [index])}. It may be in {likely}.",
             override(table, f"{quantity}_unit", likely),
         )
     column = table.column(index, units[unit or ""] if units else 1.0, unit or "")
@@ -250,8 +263,9 @@ def spelling(table: InputTable, index: int) -> str:
 def _twice(table: InputTable, quantity: str, found: Sequence[int]) -> InputError:
     first, second = (table.header[i] for i in found[:2])
     return refusal(
-        f"{table.source}: columns '{first}' and '{second}' give the same. The first may be the right one.",
-        override(table, quantity, spelling(table, found[0])),
+        f"{table.source}: columns '{first}' and '{second}' give the same: {samples(table, found)}. "
+        "The right one may be any of them, COLUMN.",
+        override(table, quantity, "COLUMN"),
     )
 
 
@@ -267,17 +281,23 @@ def _likely(table: InputTable, index: int, units: Units, likely_unit: LikelyUnit
     return likely_unit(values[np.isfinite(values)]) if np.isfinite(values).any() else next(iter(units))
 
 
-def _most_alike(table: InputTable, names: Sequence[str]) -> int | None:
-    """The unread column whose name holds one of `names`, or is spelt nearly as one."""
+def _most_alike(table: InputTable, names: Sequence[str], *, is_amount: bool = False) -> int | None:
+    """The unread column whose name holds one of `names`, or is spelt nearly as one. None if it has a rival.
+
+    An amount is never in a column of labels, such as "Gen ID".
+    """
 
     def likeness(header: str, name: str) -> float:
         holds = key(name) in words(header) or (len(key(name)) > 3 and key(name) in key(header))
         return holds + SequenceMatcher(None, key(header), key(name)).ratio()
 
+    columns = unread_numbers(table) if is_amount and len(table) else range(len(table.header))
     scores = {
         i: max(likeness(header, name) for name in names if name)
         for i, header in enumerate(table.header[:200])
-        if key(header) and not table.is_read(i)
+        if key(header) and i in columns and not table.is_read(i)
+        if not (is_amount and _LABEL.search(phrase(header)))
     }
-    best = max(scores, key=lambda i: scores[i], default=None)
-    return best if best is not None and scores[best] >= 0.7 else None
+    best, *others = sorted(scores, key=lambda i: -scores[i]) or [-1]
+    is_clear = best >= 0 and not (others and scores[others[0]] > scores[best] - _CLEAR_LEAD)
+    return best if is_clear and scores[best] >= 0.7 else None

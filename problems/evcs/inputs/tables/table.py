@@ -65,8 +65,8 @@ def read_table(
     try:
         grid = read_grid(path, expected, *place, in_bulk=True, may_lack_header=is_record or may_lack_header)
     except TwoSheetsError as error:
-        fix = current_reading().override(key, "sheet", error.number)
-        raise refusal(f"{error} It may be the first.", *([fix] if key else [])) from None
+        fix = current_reading().override(key, "sheet", "SHEET")
+        raise refusal(f"{error} It may be either, SHEET.", *([fix] if key else [])) from None
     numbers, rows = (grid.bulk[0].tolist(), grid.bulk[1]) if grid.bulk else even_rows(grid, key, is_record)
     if not rows and not may_be_empty:
         raise InputError(f"{grid.source} has no data below a header row. Add the header or the rows.")

@@ -9,6 +9,7 @@ from itertools import pairwise
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.inputs.tables.headers import key
 from moteo_bench.problems.evcs.inputs.tables.numerals import parse, tidy
+from moteo_bench.problems.evcs.inputs.tables.quantities import find_quantity
 from moteo_bench.problems.evcs.inputs.tables.table import InputTable
 from moteo_bench.problems.evcs.inputs.tables.zones import Zone, zone_named
 from moteo_bench.problems.evcs.inputs.weather.sources import Hints
@@ -46,6 +47,10 @@ def publisher_of(table: InputTable) -> Publisher:
         return _nasa_power(table, head)
     if "messdatum" in names:
         return _dwd()
+    if names >= {"mm", "dd", "hh", "b", "d"}:
+        return _reference_year()
+    if "ssrd" in names or ("validtime" in names and names & {"u10", "u100"}):
+        return _era5(table)
     latitude = _fact(facts, "lat(itude)?(dd|deg|degn)?")
     west = _fact(facts, "lon(g|gitude)?degw")
     longitude = _fact(facts, "lon(g|gitude)?(dd|deg|dege)?") if west is None else -west
@@ -156,6 +161,24 @@ def _dwd() -> Publisher:
     """Germany's station files: in UTC, with means and sums of the interval that ends at MESS_DATUM."""
     hints = Hints({"pv": ("FG_LBERG", "GS_10"), "wind": ("F", "FF", "FF_10")}, {"pv": "jcm2", "wind": "ms"})
     return Publisher("DWD", hints, "MESS_DATUM", 0.0, "Europe/Berlin", ("pv", "wind"), latitude_deg=51.0)
+
+
+def _reference_year() -> Publisher:
+    """Germany's test reference years: hours 1 to 24 in CET, with the wind at 10 m."""
+    hints = Hints({"wind": ("WG",)}, {"wind": "ms"}, wind_height_m=10.0)
+    return Publisher(
+        "DWD's test reference year", hints, "HH", 1.0, "Europe/Berlin", ("pv", "wind"), True, 51.0
+    )
+
+
+def _era5(table: InputTable) -> Publisher:
+    """In UTC. `ssrd` is the energy of the hour that ends at its time, and the wind is that moment's."""
+    site = []
+    for quantity, names in (("lat", ("latitude", "lat")), ("lon", ("longitude", "lon"))):
+        column = find_quantity(table, quantity, names)
+        site.append(_number(column.cells[0]) if column else None)
+    hints = Hints({"pv": ("ssrd",)}, {"pv": "jm2"})
+    return Publisher("ERA5", hints, "valid_time", 0.0, None, ("pv",), False, *site)
 
 
 def _cells(table: InputTable) -> list[list[str]]:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.inputs.tables import quantities
 from moteo_bench.problems.evcs.inputs.tables.headers import MW, PU, key, phrase, unit_in
 from moteo_bench.problems.evcs.inputs.tables.table import Column, InputTable
+from moteo_bench.problems.evcs.inputs.weather._components import combined, sun_parts, wind_parts
 from moteo_bench.problems.evcs.inputs.weather.file import Series
 from moteo_bench.problems.evcs.reading import refusal, together
 from moteo_bench.problems.evcs.weather.renewables import KINDS, LABELS, Kind, Quantity
@@ -48,7 +49,7 @@ _STATISTICS = r"\b(max|min|std|stdev|sd|flag|qc|source|uncert\w*|units?|quality|
 _NOT_WANTED = {
     "pv": rf"{_STATISTICS}|direct|diff|beam|\b(dni|dhi|bni|bhi|net|uv\w?|toa|etrn?|par|g[bdr]|ir)\b|clear|clr"
     r"|long ?wave|reflect|upwell|terrestr|illum|直射|散射",
-    "wind": rf"{_STATISTICS}|gust|peak|dir|vertical|chill|\b[uv]\b",
+    "wind": rf"{_STATISTICS}|gust|peak|dir|vertical|chill|\b[uv](\d+m?)?\b|(east|north)ward",
 }
 _PARTS = {"pv": re.compile(r"\b(dni|dhi)\b"), "wind": re.compile(r"^[uv]\d\d+m?$")}
 _HEIGHT = re.compile(r"(?<![\d.])([1-9]\d{0,2}) ?(?:m|meters?|metres?)\b(?! s)")
@@ -71,9 +72,13 @@ def read_sources(table: InputTable, hints: Hints, height_m: float, step_s: float
     """
 
     def read(kind: Kind) -> Series | None:
-        if quantities.is_switched_off(table, kind) or not (found := _choose(table, kind, hints, height_m)):
+        if quantities.is_switched_off(table, kind):
             return None
-        return _series(table, kind, *found, hints, step_s)
+        parts, at_m = (sun_parts(table), None) if kind == "pv" else wind_parts(table, height_m)
+        is_said = any(quantities.said(table, part) for part in parts)
+        if not is_said and (found := _choose(table, kind, hints, height_m, has_parts=bool(parts))):
+            return _series(table, kind, *found, hints, step_s)
+        return replace(_of_parts(table, kind, parts, step_s), height_m=at_m) if parts else None
 
     found = together(lambda: read("pv"), lambda: read("wind"))
     return {kind: series for kind, series in zip(KINDS, found, strict=True) if series}
@@ -84,7 +89,7 @@ def no_sources(table: InputTable) -> InputError:
     numbers = quantities.unread_numbers(table)
     names = {i: phrase(table.header[i]) for i in numbers}
     likely = [i for i in numbers if re.search(r"power|electr|output|gener|\bcf\b|factor", names[i])]
-    index = next(iter(likely or (numbers if len(numbers) == 1 else ())), None)
+    index = next(iter(likely or numbers)) if len(likely or numbers) == 1 else None
     wanted = "'ghi_wm2', 'wind_speed_ms', 'pv_pu' or 'wind_pu'"
     if index is None:
         return quantities.lacking(table, "pv", wanted, None)
@@ -92,7 +97,9 @@ def no_sources(table: InputTable) -> InputError:
     return quantities.lacking(table, kind, wanted, index, _UNITS[kind], likely_unit=_LIKELY[kind])
 
 
-def _choose(table: InputTable, kind: Kind, hints: Hints, height_m: float) -> tuple[int, str] | None:
+def _choose(
+    table: InputTable, kind: Kind, hints: Hints, height_m: float, *, has_parts: bool
+) -> tuple[int, str] | None:
     """A column's position, and the guess behind it."""
     if (index := quantities.said_column(table, kind)) is not None:
         return index, ""
@@ -113,6 +120,8 @@ def _choose(table: InputTable, kind: Kind, hints: Hints, height_m: float) -> tup
             return index, f"'{table.header[index]}' is taken for the {LABELS[kind]} data, by its unit alone."
         is_sure = len(found) == 1 or heights.get(index)
         return index, "" if is_sure else f"'{table.header[index]}' is the first of {len(found)} like columns."
+    if has_parts:
+        return None
     if named:
         return named[0], ""
     # A stand-in must not replace a source that the table does seem to hold.
@@ -176,6 +185,37 @@ def _series(table: InputTable, kind: Kind, index: int, guess: str, hints: Hints,
     return Series(name, quantity, values, height_m)
 
 
+def _of_parts(table: InputTable, kind: Kind, parts: dict[str, int], step_s: float) -> Series:
+    """Without a unit, such parts are in W/m² or m/s."""
+    hints = Hints(units={kind: "wm2" if kind == "pv" else "ms"})
+    values = {
+        part: table.column(index).numbers(blank=math.nan)
+        if part == "zenith"
+        else _series(table, kind, index, "", hints, step_s).values
+        for part, index in parts.items()
+    }
+    name = " and ".join(table.header[index] for index in parts.values())
+    guess = ""
+    if kind == "pv" and "zenith" not in parts and not quantities.said(table, "direct"):
+        is_clear = re.search(r"horizontal|\b(bhi|gb [ih]|swdir)\b|^b$", phrase(table.header[parts["direct"]]))
+        guess = (
+            ""
+            if is_clear
+            else f"{name} are added, as both on the horizontal. A normal beam needs a column zenith."
+        )
+    more = [
+        quantities.override(table, part, quantities.spelling(table, index)) for part, index in parts.items()
+    ]
+    column = replace(table.column(min(parts.values())), name=name)
+    unit = (
+        quantities.said(table, f"{kind}_unit")
+        or unit_in(table.header[column.index], _WEATHER[kind])
+        or hints.units[kind]
+    )
+    quantities.report(column, kind, unit=str(unit), guess=guess, more=more, settable=False)
+    return Series(name, "irradiance_wm2" if kind == "pv" else "speed_ms", combined(values))
+
+
 def _check_size(column: Column, kind: Kind, values: Floats) -> None:
     """Values that are 100 or 1,000 times off are refused, with the unit that would fit."""
     known = values[values > 0]
@@ -202,19 +242,13 @@ def _usual_unit(kind: Kind, name: str) -> str | None:
 
 
 def _likely_sun(values: Floats) -> str:
-    return "pu" if values.max() <= 1.2 else "wm2" if 300 < values.max() < 1600 else "kw"
+    """Output in kW can be of any size, so a size alone tells nothing."""
+    return "pu" if values.max() <= 1.2 else "UNIT"
 
 
 def _likely_wind(values: Floats) -> str:
-    return (
-        "pu"
-        if values.max() <= 1.2
-        else "ms"
-        if np.median(values) < 9
-        else "kmh"
-        if values.max() < 150
-        else "kw"
-    )
+    """The windiest sites have a mean of about 12 m/s. A larger one may be in any other unit."""
+    return "pu" if values.max() <= 1.2 else "ms" if values.mean() < 12 and values.max() < 45 else "UNIT"
 
 
 _LIKELY = {"pv": _likely_sun, "wind": _likely_wind}

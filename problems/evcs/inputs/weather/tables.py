@@ -1,6 +1,5 @@
 """Weather in tables: plain ones, and those of the publishers that pvlib does not read as they are."""
 
-import math
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -23,9 +22,20 @@ OUTPUT = sources.OUTPUT
 HOUR = ("hour", "hr", "hour_of_day", "小时", "时")
 _NAMES = (
     *(*OUTPUT["pv"], *OUTPUT["wind"], *sources.IRRADIANCE, *sources.SPEED, "electricity"),
-    *(*clock.NAMES, *HOUR, "Date (MM/DD/YYYY)", "Time (HH:MM)", "MESS_DATUM"),
+    *(
+        *clock.NAMES,
+        *HOUR,
+        "Date (MM/DD/YYYY)",
+        "Time (HH:MM)",
+        "MESS_DATUM",
+        "valid_time",
+        "MM",
+        "DD",
+        "HH",
+        "WG",
+    ),
 )
-_PVGIS_PARTS = ("Gb(i)", "Gd(i)", "Gr(i)")
+_DWD_IN_UTC = np.datetime64("2000-01-01")  # its 10-minute data are in CET before this
 
 
 def read_weather_table(path: Path, settings: WeatherSettings) -> WeatherFile:
@@ -100,23 +110,12 @@ def _hourly_part(table: InputTable, publisher: Publisher) -> InputTable:
 def _series(
     table: InputTable, publisher: Publisher, settings: WeatherSettings, step_s: float
 ) -> dict[Kind, Series]:
-    names = {key(name) for name in table.header}
-    series: dict[Kind, Series] = {}
-    if (
-        names >= set(map(key, _PVGIS_PARTS))
-        and not publisher.hints.ratings
-        and not quantities.said(table, "pv")
-    ):
-        parts = [table.require(name) for name in _PVGIS_PARTS]
-        total = np.sum([part.numbers(blank=math.nan) for part in parts], axis=0)
-        series["pv"] = Series(" + ".join(_PVGIS_PARTS), "irradiance_wm2", total)
-        quantities.report(replace(parts[0], name=series["pv"].column), "pv", unit="wm2", settable=False)
     if publisher.hints.ratings and publisher.format == "Renewables.ninja":
         for i, name in enumerate(table.header):  # the weather behind the plant, which is of its kind only
             if key(name).startswith(("irradiance", "windspeed")) and name not in table.named_by_user:
                 table.column(i)
     height_m = settings.wind_height_m or settings.hub_height_m
-    if not (series := series | sources.read_sources(table, publisher.hints, height_m, step_s)):
+    if not (series := sources.read_sources(table, publisher.hints, height_m, step_s)):
         raise sources.no_sources(table)
     return series
 
@@ -130,6 +129,8 @@ def _zoned(times: clock.Clock, publisher: Publisher) -> Zoned:
         if publisher.format == "Open-Meteo" and first_h and (first_h + publisher.utc_offset_h) % 24 == 0:
             guess = "Its times start at the site's midnight in UTC, so they are taken as UTC."
             return Zoned(np.zeros(len(stated)), "UTC", guess=guess)
+        if publisher.format == "DWD" and times.step_s == 600 and times.written.min() < _DWD_IN_UTC:
+            return Zoned((times.written < _DWD_IN_UTC) * 1.0, "CET before 2000 and UTC since, by its format")
         words = f"{spelt(publisher.utc_offset_h)}, as the file's header states"
         return Zoned(np.full(len(stated), publisher.utc_offset_h), words)
     if times.column:

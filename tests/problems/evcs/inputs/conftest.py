@@ -1,3 +1,4 @@
+import re
 import shlex
 from functools import reduce
 from pathlib import Path
@@ -30,11 +31,16 @@ def write(tmp_path):
 
 @pytest.fixture(scope="session")
 def pasted():
-    """The settings that the end of a refusal gives, once a shell and Hydra's grammar have read it."""
+    """The settings that the end of a refusal gives, once a shell and Hydra's grammar have read it.
+
+    Where it only lists the choices, the user takes the first.
+    """
 
     def pasted(error, prefix="problem."):
-        settings = {}
-        for key, axis in parse(shlex.split(str(error).rpartition("If so, add: ")[2]), None).items():
+        settings, (faults, _, fixes) = {}, str(error).rpartition("If so, add: ")
+        if first := re.search(r"(?:may be the \w+|give the same): (\w+) \(", faults):
+            fixes = fixes.replace("=COLUMN", f"={first[1]}")
+        for key, axis in parse(shlex.split(fixes.replace("=SHEET", "=1")), None).items():
             assert key.startswith(prefix)
             *path, last = key.removeprefix(prefix).split(".")
             reduce(lambda inner, step: inner.setdefault(step, {}), path, settings)[last] = axis.values[0]

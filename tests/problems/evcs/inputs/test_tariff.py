@@ -1,8 +1,12 @@
+import json
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from moteo_bench import InputError, get_problem
 from moteo_bench.problems.evcs.inputs.tariff import read_tariff
+from moteo_bench.problems.evcs.reading import reading
 
 DAY = np.repeat([0.1, 0.3, 0.1], [7, 16, 1])
 
@@ -29,6 +33,12 @@ def written(tmp_path):
         rows("time,Rate (€/kWh)", lambda h, p: f"{int(h)}:{30 * (h % 1 > 0):02},{p}", np.arange(0, 24, 0.5)),
         "hour,price_per_kwh\n23-7,0.1\n7:00 AM - 11:00 PM,0.3",
         "start,end,price_eur_kwh\n00:00,06:59,0.1\n07:00,22:59,0.3\n23:00,24:00,0.1",
+        "hour,price_per_kwh\n23-7,€0.1\n7-23,€0.3",
+        "month,days,hour,price_per_kwh\nall,all,0-24,0.1\nOct-Mar,all,7-23,0.3\n4-9,Mon-Sun,7-23,0.3",
+        rows("hour,Weekday (€/kWh),Weekend (€/kWh)", lambda h, p: f"{h},{p + 0.02},{p - 0.05}"),
+        rows("Prices in EUR/MWh\nhour,Jan-Jun,Jul-Dec", lambda h, p: f"{h},{1e3 * p},{1e3 * p}"),
+        rows("Time (CET),Spot [EUR/MWh],Volume", lambda h, p: f"2023-01-13 {h}:00,{1e3 * p},9"),
+        rows("date,hour,price_eur_kwh", lambda h, p: f"2023-01-{13 + h // 24},{h % 24 + 1},{p}", range(48)),
     ],
 )
 def test_one_tariff_in_many_forms(written, text):
@@ -61,11 +71,71 @@ def test_seasons_reach_their_days_and_a_part_of_an_hour_is_averaged(written):
         ("hour,price\n0-24,85", "price_unit=mwh"),
         ("hour,price (¢/kWh)\n0-24,12", "price_unit=ct_kwh"),
         ("hour,price_usd_per_kwh\n0-24,0.1", "currency=USD"),
+        ("hour,price ($/kWh)\n0-24,0.3", "currency=USD"),
+        ("hour,price_per_kwh\n0-24,£0.3", "currency=GBP"),
+        ("hour,price (NOK/kWh)\n0-24,0.3", "currency=NOK"),
+        ("hour,price\n0-24,25", "price_unit=UNIT"),
+        ("hour,price_per_kwh\n0-6.2,1\n6.2-24,2", "decimal hours, or hours and minutes"),
+        ("days,hour,price_per_kwh\nweekday,0-24,1", "at weekends"),
+        ("month,hour,price_per_kwh\nFeb-Dec,0-24,1", "in month 1"),
+        (rows("time,DE (EUR/MWh),FR (EUR/MWh)", lambda h, p: f"2023-01-13 {h}:00,70,80"), "price=COLUMN"),
+        (
+            rows(
+                "time,area,price_eur_mwh",
+                lambda h, p: f"2023-01-13 {h % 24}:00,DK{h // 24 + 1},70",
+                range(48),
+            ),
+            "several kinds, dk1, dk2.*where=area problem.columns.tariff.equals=VALUE",
+        ),
+        ('{"energyweekdayschedule": [[0]], "energyratestructure": [], "country": "FRA"}', "12 months"),
     ],
 )
 def test_bad_tariffs_are_refused(written, text, message):
     with pytest.raises(InputError, match=message):
         read_tariff(written(text), "EUR")
+
+
+@pytest.mark.parametrize("times", [("22.30", "6.30"), ("22,3", "6,3"), ("22.5", "6.5"), ("22:30", "6:30")])
+def test_half_hours_in_any_spelling(written, times):
+    text = "hour;price_per_kwh\n{0}-{1};1\n{1}-{0};3".format(*times)
+    assert read_tariff(written(text), "EUR").per_kwh[0, [5, 6, 7, 21, 22, 23]].tolist() == [1, 2, 3, 3, 2, 1]
+
+
+@pytest.mark.parametrize("southern", [False, True])
+def test_a_series_in_utc_is_averaged_by_season_and_local_hour(written, southern):
+    times = pd.date_range("2023-01-01", periods=24 * 200, freq="h", tz="UTC")
+    price = pd.Series(np.random.default_rng(0).normal(80, 60, len(times)).round(2), times, name="EUR/MWh")
+    price.iloc[5] = np.nan
+    tariff = read_tariff(written(price.to_csv(index_label="time")), "EUR", "Europe/Berlin", southern=southern)
+    local = price.tz_convert("Europe/Berlin") / 1e3
+    summer = local[local.index.month.isin([1, 2] if southern else [6, 7])]
+    np.testing.assert_allclose(tariff.per_kwh[1], summer.groupby(summer.index.hour).mean())
+    np.testing.assert_allclose(tariff.per_kwh[0 if southern else 2], local.groupby(local.index.hour).mean())
+    assert "1, without a price" in tariff.notes[0] and "averaged by season and hour" in tariff.notes[1]
+
+
+def test_a_rate_of_the_urdb(written):
+    peak, flat = [0] * 16 + [1] * 5 + [0] * 3, [0] * 24
+    rate = {
+        "label": "a1",
+        "energyratestructure": [[{"rate": 0.08, "adj": 0.02, "max": 500}, {"rate": 9}], [{"rate": 0.45}]],
+        "energyweekdayschedule": [flat] * 5 + [peak] * 4 + [flat] * 3,
+        "energyweekendschedule": [flat] * 12,
+        "flatdemandstructure": [[{"rate": 12}]],
+    }
+    tariff = read_tariff(written(json.dumps({"items": [rate]})), "USD")
+    expected = np.full((4, 24), 0.1)
+    expected[1, 16:21], expected[2, 16:21] = 0.1 + 0.35 * 5 / 7, 0.1 + 0.35 * 5 / 7 * 30 / 91
+    np.testing.assert_allclose(tariff.per_kwh, expected)
+    said = " ".join(tariff.notes)
+    assert "Tiers" in said and "demand charges" in said and "the days of the week and its months" in said
+    with pytest.raises(InputError, match="currency=USD"):
+        read_tariff(written(json.dumps(rate)), "CNY")
+    path = written(json.dumps([rate | {"label": "b2", "energyweekdayschedule": [flat] * 12}, rate]))
+    with pytest.raises(InputError, match=r"rates: b2, a1.*rate=RATE"):
+        read_tariff(path, "USD")
+    with reading({"tariff": {"rate": "a1"}}):
+        np.testing.assert_allclose(read_tariff(path, "USD").per_kwh, expected)
 
 
 def test_the_user_can_overrule_the_reading(written):

@@ -113,7 +113,7 @@ def test_a_year_is_averaged_by_season(write, ieee33):
         ("load_pu", [*range(24), 5], 1, "row 26.*second value"),
         ("summer", range(24), 1, "no whole day in spring"),
         ("bus_99", range(24), 1, "no supplied bus 99"),
-        ("weekend", range(24), 1, "It may be 'weekend'"),
+        ("weekend", range(24), 1, "load=COLUMN"),
     ],
 )
 def test_unclear_shapes_are_refused(write, ieee33, header, hours, value, message):
