@@ -8,10 +8,11 @@ from itertools import pairwise
 
 from moteo_bench.render.table import GAP, PageLayout, Table, cell_text, column_widths
 
-LINE_CHARACTERS = 104  # of 8 pt type across a page
+LINE_CHARACTERS = 130  # of 8 pt type across both columns of a journal's page
 PAGE_LINES = 52  # with the notes
 WRAP_FROM = 30  # a column this wide wraps its cells
 _COLUMN_CHARACTERS = 54  # across one column of two
+_TIGHT_FROM = 90  # across a page of one column
 _NEVER_SPLIT = 8  # columns of numbers
 _NUMBER = re.compile(r"(−?(?:[\d,]+|inf))((?:\.\d+)?(?:e[-+]\d+)?%?)")  # before its point, and from there
 _MEASURE = re.compile(rf"(?P<value>{_NUMBER.pattern})(?: (?P<spread>\(\S+\)))?(?P<sign> \S+)?")
@@ -96,7 +97,7 @@ class _Grid:
         }
         self.widths = [min(width, WRAP_FROM) for width in column_widths(self.header, self.texts)]
         # Too wide a table has each spread below its value.
-        self.is_tight = bool(self.spread) and self.width(every) > LINE_CHARACTERS * 0.8
+        self.is_tight = bool(self.spread) and self.width(every) > _TIGHT_FROM
         if self.is_tight:
             longest = [[max(PageLayout([], True).lines(text), key=len) for text in row] for row in self.texts]
             self.widths = [min(width, WRAP_FROM) for width in column_widths(self.header, longest)]

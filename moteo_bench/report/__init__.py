@@ -20,6 +20,8 @@ from moteo_bench.render.table import Table, paragraph, printable, to_text
 from moteo_bench.report import cautions, overview
 from moteo_bench.report._holdout import holdout_section
 from moteo_bench.report._optimum import optimum_section
+from moteo_bench.report._stations import stations_section
+from moteo_bench.report._stations.plans import Decoded, decode
 from moteo_bench.report.ablation import ablation_section
 from moteo_bench.report.additions import additions_section
 from moteo_bench.report.anytime import anytime_section, write_runtimes
@@ -134,7 +136,7 @@ class _View:
     def problem_plots(self) -> list[list[Plot]]:
         return [overview.problem_plots(instance, self.looks) for instance in self.study.instances]
 
-    def sections(self, times: Times, alpha: float) -> list[Section]:
+    def sections(self, times: Times, decoded: Decoded, alpha: float) -> list[Section]:
         study, looks = self.study, self.looks
         sections = [
             leaderboard_section(study, times, alpha),
@@ -143,6 +145,7 @@ class _View:
             optimum_section(study),
             comparison_section(study, self.baseline, alpha),
             ranks_section(study, looks, alpha),
+            stations_section(study, decoded, looks),
             anytime_section(study, times, looks),
             shift_section(study, looks, alpha),
             ablation_section(study, looks, alpha),
@@ -167,8 +170,8 @@ def _write(
     lead = summary_plots(named) if figures else []
     first = [*lead, *(plot for plots in by_problem for plot in plots)]
     with drawing(first, folder / "figures", study.cache) as pictures:
-        times = keyed.times()
-        data, sections = keyed.sections(times, alpha), shown.sections(shown.times(), alpha)
+        times, decoded = keyed.times(), decode(study, config_dir)
+        data, sections = keyed.sections(times, decoded, alpha), shown.sections(shown.times(), decoded, alpha)
     by_section = {
         s.title: _filed_as(d.plots, s.plots) for d, s in zip(data, sections, strict=True) if figures
     }

@@ -87,12 +87,8 @@ def _ablations(instance: Instance, alpha: float) -> list[Ablation]:
     return ablations
 
 
-def _all_ablations(study: Study, alpha: float) -> list[Ablation]:
-    return [ablation for instance in study.instances for ablation in _ablations(instance, alpha)]
-
-
 def ablation_section(study: Study, looks: dict[str, style.Look], alpha: float) -> Section:
-    ablations = _all_ablations(study, alpha)
+    ablations = [ablation for instance in study.instances for ablation in _ablations(instance, alpha)]
     if not ablations:
         return Section("Ablation")
     instances = [ablation.instance for ablation in ablations]
@@ -102,8 +98,7 @@ def ablation_section(study: Study, looks: dict[str, style.Look], alpha: float) -
         f"interval. {SWITCH_KEY}"
     )
     plots = [Plot(f"ablation_{safe_name(a.name)}", caption, partial(_draw, a, looks)) for a in ablations]
-    if len(ablations) > 1:
-        plots.append(_synergy_plot(ablations, alpha))
+    plots.append(_synergy_plot(ablations, alpha))
     tables = [_final_table(ablations, alpha, notes), _synergy_table(ablations, alpha, notes)]
     return Section("Ablation", _findings(ablations), tables, plots=plots)
 

@@ -1,8 +1,8 @@
 """The study's algorithms among the suite's baselines: the ranking, its tests and its curves."""
 
-from moteo_bench.scoring._published import algorithm_name
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +15,7 @@ from moteo_bench.render import style
 from moteo_bench.render.table import Cell, Table
 from moteo_bench.report.comparison import Entry
 from moteo_bench.report.section import Plot, Section, counted, listed
+from moteo_bench.scoring._published import algorithm_name
 from moteo_bench.scoring.leaderboard import (
     BLACK_BOX,
     CLASSES,
@@ -29,7 +30,8 @@ from moteo_bench.scoring.leaderboard import (
     suite_name,
 )
 from moteo_bench.scoring.statistics import rank_tests, vargha_delaney
-from moteo_bench.scoring.study import Study
+from moteo_bench.scoring.study import Competitor, Study
+from moteo_bench.store import Component
 
 TITLE = "Leaderboard"
 MAX_TESTED = 4  # of the study's algorithms; each adds a row for every rival and instance
@@ -40,7 +42,8 @@ _SCORE = (
 )
 _CLASSES = (
     "Classes are ranked apart. An informed solver read something of the problem besides its evaluations. "
-    "An unrefereed one has imported runs or runs of format 1, and gets no place."
+    "An unrefereed one has imported runs, runs of format 1 or knowledge from outside the referee's count, "
+    "and gets no place."
 )
 Duels = dict[Entrant, dict[Entrant, dict[str, Entry]]]  # by own algorithm, rival and instance
 
@@ -66,12 +69,49 @@ def leaderboard_section(study: Study, times: Times, alpha: float) -> Section:
         for name, (label, x, curve) in curves.items()
     ]
     findings = [_finding(board, entrant, rivals) for entrant, rivals in duels.items()]
-    return Section(TITLE, findings, [_ranking(board, scope)], details, plots)
+    ranking = _ranking(board, scope)
+    ranking = replace(ranking, notes=[*ranking.notes, *_of_outside_knowledge(study)])
+    return Section(TITLE, findings, [ranking], details, plots)
 
 
 def leaderboard_warnings(study: Study) -> Iterator[str]:
+    yield from _of_outside_knowledge(study)
     if not follows_the_suite(study.rule) and any(map(suite_name, study.instances)):
         yield "There is no leaderboard: the baselines are scored by the default rule, and this report is not."
+    variants: dict[str, list[Competitor]] = defaultdict(list)
+    for competitor in dict.fromkeys(c for each in study.instances if suite_name(each) for c in each.runs):
+        variants[_family(competitor.algorithm)].append(competitor)
+    for first, *others in variants.values():
+        if n_others := len({other.algorithm.id for other in others} - {first.algorithm.id}):
+            name = algorithm_name(first.algorithm.name) if study.is_published else first.algorithm.name
+            yield (
+                f"{n_others + 1} variants of {name} ran on the test instances. Choosing among them is "
+                "tuning on the test set: tune on experiment=evcs_training, or report them all."
+            )
+
+
+def _family(algorithm: Component) -> str:
+    """A plug-in's YAML files that name the same code are variants of one algorithm."""
+    code = [
+        str(algorithm.config[key])
+        for key in ("_target_", "_function_", "_command_")
+        if key in algorithm.config
+    ]
+    return code[0] if code and not code[0].startswith("moteo_bench.") else algorithm.name
+
+
+def _of_outside_knowledge(study: Study) -> list[str]:
+    clauses: dict[str, list[str]] = defaultdict(list)
+    for instance in study.instances:
+        for competitor, runs in instance.runs.items():
+            clauses[competitor.name] += [
+                run.record.outside_knowledge[0] for run in runs if run.record.outside_knowledge
+            ]
+    return [
+        f"{name} gets no place, and its scores are no fair test: in {counted(len(each), 'run')} it {each[0]}."
+        for name, each in clauses.items()
+        if each
+    ]
 
 
 def _tested(board: Leaderboard) -> list[Entrant]:
@@ -101,9 +141,8 @@ def _scope(board: Leaderboard) -> str:
     n_all = len(shipped.ranked_names())
     if len(board.instances) == n_all:
         return f"EVCS suite, version {SUITE_VERSION}: all {n_all} instances."
-    return (
-        f"EVCS suite, version {SUITE_VERSION}: {listed(list(map(board.spelt, board.instances)), n_all)} only, of {n_all} instances."
-    )
+    names = listed(list(map(board.spelt, board.instances)), n_all)
+    return f"EVCS suite, version {SUITE_VERSION}: {names} only, of {n_all} instances."
 
 
 def _ranking(board: Leaderboard, scope: str) -> Table:
@@ -186,7 +225,15 @@ def _wins(duels: Duels, alpha: float) -> Table:
 
 def _tests(board: Leaderboard, duels: Duels, alpha: float) -> Table:
     rows: list[list[Cell]] = [
-        [entrant.name, rival.name, board.spelt(name), entry.outcome.p, entry.outcome.p_holm, entry.a12, entry.sign]
+        [
+            entrant.name,
+            rival.name,
+            board.spelt(name),
+            entry.outcome.p,
+            entry.outcome.p_holm,
+            entry.a12,
+            entry.sign,
+        ]
         for entrant, rivals in duels.items()
         for rival, entries in rivals.items()
         for name, entry in entries.items()

@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
-from moteo_bench.scoring.statistics import _ranks
-from moteo_bench.scoring._published import algorithm_name, problem_name
 
 from moteo_bench.problems.arrays import Floats
 from moteo_bench.problems.suite import shipped
 from moteo_bench.problems.suite.shipped import BUDGET, SUITE_VERSION, Entrant, SuiteRun
+from moteo_bench.scoring._published import algorithm_name, problem_name
 from moteo_bench.scoring.anytime import VOLUME_GAPS, Runtimes
 from moteo_bench.scoring.indicators import HV, IGD_PLUS, SHARE_KEY
 from moteo_bench.scoring.rule import Rule
+from moteo_bench.scoring.statistics import _ranks
 from moteo_bench.scoring.study import Competitor, Instance, Run, Study
 
 BLACK_BOX, INFORMED, UNREFEREED = CLASSES = ("black-box", "informed", "unrefereed")
@@ -102,7 +102,9 @@ def suite_name(instance: Instance) -> str | None:
 def solver_class(runs: list[Run]) -> str:
     """From what the referee saw, or from `_informed_: true` in the algorithm's YAML file."""
     records = [run.record for run in runs]
-    if any(record.imported_from or record.format_version == 1 for record in records):
+    if any(
+        record.imported_from or record.format_version == 1 or record.outside_knowledge for record in records
+    ):
         return UNREFEREED
     informed = any(record.looked_at or record.spec.algorithm.config.get("_informed_") for record in records)
     return INFORMED if informed else BLACK_BOX

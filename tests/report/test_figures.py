@@ -27,10 +27,9 @@ def loaded(folder):
     return study, style.looks({c.name: c.algorithm.name for c in study.competitors})
 
 
-def drawn(section, folder):
+def drawn(section, folder, place=0):
     study, looks = loaded(folder)
-    (plot,) = section(study, looks, 0.05).plots
-    figure = plot.draw()
+    figure = section(study, looks, 0.05).plots[place].draw()
     figure.draw_without_rendering()
     return figure
 
@@ -110,6 +109,10 @@ def test_the_ablation_figure_shows_each_synergy(tmp_path):
     names = [label.get_text() for label in axes.get_yticklabels()]
     values = [marker.get_xdata()[0] for marker in axes.lines[2::2]]
     assert dict(zip(names, values, strict=True)) == {"G+C": 2, "R+C": 2, "R+G": 2, "R+G+C": 6}
+    single, joint, synergy = (
+        bars.datavalues.tolist() for bars in drawn(ablation_section, tmp_path, 1).axes[0].containers
+    )
+    assert (single, joint, synergy) == ([2, 2, 2, 3], [4, 4, 4, 9], [2, 2, 2, 6])
 
 
 def test_the_sensitivity_figure_shows_the_lowest_cost_in_a_band(tmp_path):

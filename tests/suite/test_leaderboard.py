@@ -155,3 +155,15 @@ def test_kendalls_w_is_friedmans_statistic_scaled():
     scores = np.random.default_rng(0).integers(5, size=(6, 9)) + np.arange(6)[:, None] // 2  # with ties
     expected = friedmanchisquare(*scores).statistic / (9 * (6 - 1))
     assert concordance(rankdata(scores, axis=0)) == pytest.approx(expected)
+
+
+def test_outside_knowledge_gets_no_place_and_variants_get_a_warning(tmp_path):
+    add(tmp_path, "leaky", [front()], looked_at=["outside: evaluated 9 plans on another problem"])
+    for name in ("fast", "slow"):
+        add(tmp_path, component(name, {"_function_": "mine.solve"}), [front()[::9]])
+    text = " ".join(write_report(tmp_path, figures=False).split())
+    row = table(tmp_path).set_index("Algorithm").loc["leaky"]
+    assert (row.Class, np.isnan(row.Place)) == ("unrefereed", True)
+    assert "leaky gets no place, and its scores are no fair test: in 1 run it evaluated 9 plans" in text
+    assert "2 variants of fast ran on the test instances" in text
+    assert "NSGA-III" in (tmp_path / "tables/leaderboard.tex").read_text()
