@@ -58,6 +58,8 @@ class StationModel:
         names = dict.fromkeys([*ALWAYS_REPORTED, *(each.name for each in s.searched)])
         self.reported = tuple(s.known_objectives[name] for name in names)
         self.assets = AssetSet(s.assets, case.feeder, s.price_list.region, s.price_list.exchange_rate)
+        if notes := [note for note in self.assets.notes if note not in case.notes]:
+            case = replace(case, notes=(*case.notes, *notes))
         self.cost_labels = _cost_labels(self.assets)
         self.tariff = case.tariff or starting_tariff(s.price_list)
         self.batteries = Batteries(s.bess_soc_min, s.bess_soc_max, s.bess_efficiency)

@@ -121,26 +121,26 @@ class Queues:
         rows[~is_shared] = self._simulate(station, chargers, which[~is_shared], waits_h)
         for row in np.flatnonzero(is_shared):
             plan, place = divmod(which[row], chargers.shape[1])
-            own = np.flatnonzero((station[plan] == place).take(self.arrivals.origin))
+            own = (station[plan] == place).take(self.arrivals.origin).nonzero()[0]
             rows[row], own_waits_h = self._share(own, int(chargers[plan, place]), limit_kw[plan, place])
             if waits_h is not None:
                 waits_h[own] = own_waits_h
         return rows
 
     def _share(self, own: Ints, chargers: int, limit_kw: float) -> tuple[Floats, Floats]:
-        """One station's row, and its arrivals' waits. What is still owed a day after the last is not sold."""
+        """One station's row, and its arrivals' waits. What is owed a period after the end is not sold."""
         n_days, period_h, time_h = self.arrivals.n_days, self.period_h, self.arrivals.time_h[own]
-        load_kwh = np.zeros(24 * (n_days + 1))
+        load_kwh = np.zeros(period_h * (24 * n_days // period_h + 1))
         _, off_h = serve_sharing(
             time_h, self.arrivals.energy_kwh[own], chargers, float(self.charger_kw), limit_kw, load_kwh
         )
         waits_h, busy_h = (off_h - time_h - self.duration_h[own]).clip(0), load_kwh / self.charger_kw
-        folded_h = np.bincount(np.arange(len(busy_h)) % period_h, busy_h, period_h)
-        row = [*np.minimum(folded_h, limit_kw / 1e3 / self.mw_per_busy_h), waits_h.sum()]
+        folded_h = busy_h.reshape(-1, period_h).sum(axis=0)
+        totals = [waits_h.sum()]
         if self.with_peaks:
             n_months = max(n_days // DAYS_A_MONTH, 1)
-            row.append(busy_h[: 24 * DAYS_A_MONTH * n_months].reshape(n_months, -1).max(axis=1).mean())
-        return np.array(row), waits_h
+            totals.append(busy_h[: 24 * DAYS_A_MONTH * n_months].reshape(n_months, -1).max(axis=1).mean())
+        return np.append(np.minimum(folded_h, limit_kw / 1e3 / self.mw_per_busy_h), totals), waits_h
 
     def _simulate(self, station: Ints, chargers: Ints, which: Ints, waits_h: Floats | None = None) -> Floats:
         """For each flat (plan, station) index in `which`: busy charger-hours by hour, then the total wait.
