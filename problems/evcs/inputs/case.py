@@ -11,9 +11,10 @@ from moteo_bench.problems.evcs.case import Case
 from moteo_bench.problems.evcs.cost import land_prices
 from moteo_bench.problems.evcs.grid.feeder import Feeder
 from moteo_bench.problems.evcs.grid.storage import shared_resistance
-from moteo_bench.problems.evcs.inputs.demand.read import read_demand
+from moteo_bench.problems.evcs.inputs.demand.read import is_southern, read_demand
 from moteo_bench.problems.evcs.inputs.feeders.read import feeder_files, load_feeder
 from moteo_bench.problems.evcs.inputs.own_days import with_chosen_shapes, with_own_days
+from moteo_bench.problems.evcs.inputs.remarks import noted
 from moteo_bench.problems.evcs.inputs.weather.climate import load_climate
 from moteo_bench.problems.evcs.money.tariff import Tariff
 from moteo_bench.problems.evcs.operation.equipment import Equipment
@@ -33,11 +34,10 @@ def load_case(s: Settings) -> Case:
 
 
 def _read_case(s: Settings) -> Case:
-    feeder, given_roads, climate, tariff, line_prices = together(
+    feeder, given_roads, climate, line_prices = together(
         lambda: _feeder(s),
         lambda: _roads(s),
         lambda: load_climate(s, s.seed),
-        lambda: _tariff(s),
         lambda: _line_prices(s),
     )
     if given_roads:
@@ -45,8 +45,10 @@ def _read_case(s: Settings) -> Case:
 
         feeder, given_roads = on_one_map(feeder, given_roads, s.feeder_crs)
     on_demand: list[str] = []
-    (roads, sites), (load_shapes, log, wind_mw, pv_mw) = together(
-        lambda: _roads_and_sites(feeder, given_roads, s), lambda: read_demand(feeder, s, climate, on_demand)
+    (roads, sites), (load_shapes, log, wind_mw, pv_mw), tariff = together(
+        lambda: _roads_and_sites(feeder, given_roads, s),
+        lambda: read_demand(feeder, s, climate, on_demand),
+        lambda: _tariff(s, is_southern(s, climate)),
     )
     notes = [*([str(s.note)] if s.note else []), *feeder.notes, *roads.notes, *sites.notes]
     feeder = with_chosen_shapes(feeder, s, notes)
@@ -70,7 +72,10 @@ def _read_case(s: Settings) -> Case:
     distance_km[np.lexsort((feeder.bus_ids[sites.bus], own))] += np.linspace(0, _TIE_KM, len(own))[:, None]
 
     notes += on_demand
-    if existing := _existing(feeder, sites, s):
+    with noted("existing") as on_existing:
+        existing = _existing(feeder, sites, s)
+    notes += [*(tariff.notes if tariff else ()), *on_existing]
+    if existing:
         notes.append(
             "The load of the existing stations is simulated and added, so the feeder's own load should not "
             f"hold it. Their chargers count as {s.charger_kw:g} kW each."
@@ -170,12 +175,12 @@ def input_files(s: Settings) -> dict[str, list[Path]]:
 # The readers import pandas, which the built-in cases do without.
 
 
-def _tariff(s: Settings) -> Tariff | None:
+def _tariff(s: Settings, southern: bool) -> Tariff | None:
     if not s.tariff:
         return None
     from moteo_bench.problems.evcs.inputs.tariff import read_tariff
 
-    return read_tariff(s.tariff, s.price_list.currency)
+    return read_tariff(s.tariff, s.price_list.currency, s.zone, southern=southern)
 
 
 def _line_prices(s: Settings) -> tuple[Equipment, ...] | None:
@@ -191,7 +196,7 @@ def _existing(feeder: Feeder, sites: Sites, s: Settings) -> Existing | None:
         return None
     from moteo_bench.problems.evcs.inputs.existing import read_existing
 
-    return read_existing(s.existing, feeder, sites)
+    return read_existing(s.existing, feeder, sites, charger_kw=s.charger_kw, feeder_crs=s.feeder_crs)
 
 
 def _roads(s: Settings) -> Roads | None:
@@ -209,7 +214,9 @@ def _roads_and_sites(feeder: Feeder, roads: Roads | None, s: Settings) -> tuple[
         from moteo_bench.problems.evcs.inputs.roads.sites import read_sites, tie_sites
     if roads:
         sites = (
-            read_sites(s.sites, feeder, roads, s.price_list.currency) if s.sites else tie_sites(feeder, roads)
+            read_sites(s.sites, feeder, roads, s.price_list.currency, s.feeder_crs)
+            if s.sites
+            else tie_sites(feeder, roads)
         )
     else:
         roads = synthetic_roads(
@@ -219,7 +226,7 @@ def _roads_and_sites(feeder: Feeder, roads: Roads | None, s: Settings) -> tuple[
         which = "bus" if feeder.phases is None else "three-phase bus"
         note = f"No sites were given. Any {which} but a substation's slack bus can host a station."
         sites = (
-            read_sites(s.sites, feeder, None, s.price_list.currency)
+            read_sites(s.sites, feeder, None, s.price_list.currency, s.feeder_crs)
             if s.sites
             else Sites(buses, buses, np.full(len(buses), np.nan), (note,))
         )
