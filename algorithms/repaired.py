@@ -33,9 +33,38 @@ def repaired_nsga3(
     mutation_prob: float | None = None,
     mutation_eta: float | None = None,
 ) -> Algorithm:
-    """`nsga3`, with the repair where pymoo's `repair=` puts it."""
+    """`nsga3`, with the repair where pymoo's `repair=` puts it.
+
+    Parameters
+    ----------
+    problem : Problem
+        A station or placement problem.
+    pop_size : int
+        Members of the population, unless there are more directions.
+    n_partitions : int, optional
+        Das-Dennis partitions of each objective. By default as many as fit in `pop_size`.
+    crossover_prob : float
+        The chance that SBX crosses a pair.
+    crossover_eta : float, optional
+        SBX's distribution index. By default 30.
+    mutation_prob : float, optional
+        The chance that polynomial mutation changes a variable. By default 1 / `n_var`.
+    mutation_eta : float, optional
+        The mutation's distribution index. By default 20.
+
+    Returns
+    -------
+    Algorithm
+        Ready for pymoo's `minimize`.
+
+    Examples
+    --------
+    >>> from moteo_bench import get_problem
+    >>> type(repaired_nsga3(get_problem("evcs33")).repair).__name__
+    'SitingRepair'
+    """
     if not hasattr(problem, "siting_facts"):
-        raise ValueError("SitingRepair repairs the charging-station problems only.")
+        raise ValueError("SitingRepair repairs the station and placement problems only.")
     algorithm = nsga3(
         problem,
         pop_size,

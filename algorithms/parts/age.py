@@ -4,7 +4,7 @@ import numpy as np
 from pymoo.algorithms.moo.age import find_corner_solutions, normalize
 from pymoo.algorithms.moo.age2 import AGEMOEA2Survival
 
-from moteo_bench.algorithms.parts.kernels import kernel
+from moteo_bench._kernels import kernel
 from moteo_bench.algorithms.parts.solutions import Bools, Floats
 
 _FLOOR = 1e-8  # pymoo's, against division by zero

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from moteo_bench._kernels import kernel
 from moteo_bench.algorithms.parts.dominance import best_first, crowding, first_front, thin
-from moteo_bench.algorithms.parts.kernels import kernel
 from moteo_bench.algorithms.parts.solutions import Floats, Indices, Solutions
 
 

@@ -47,6 +47,25 @@ class ArrayAlgorithm(Algorithm):
     """Subclasses write `_propose` and `_accept`, and keep `members` and `front` up to date.
 
     An `n_eval` budget is met exactly: the last batch is cut short, and joins the front directly.
+
+    Parameters
+    ----------
+    pop_size : int
+        Members of the population, and uniform random points to start from.
+    archive_size : int, optional
+        The most points that `front` may hold. By default `pop_size`.
+
+    Examples
+    --------
+    >>> from pymoo.optimize import minimize
+    >>> from pymoo.problems import get_problem
+    >>> class Shake(ArrayAlgorithm):
+    ...     def _propose(self):
+    ...         return self.front.X + 0.1 * self.span * self.random_state.normal(size=self.front.X.shape)
+    ...     def _accept(self, new):
+    ...         self.members = self.front = crowding_archive(self.front + new, self.archive_size)
+    >>> minimize(get_problem("zdt1"), Shake(20), ("n_eval", 300), seed=1).algorithm.evaluator.n_eval
+    300
     """
 
     pop, opt, off = _AsPopulation(), _AsPopulation(), _AsPopulation()
@@ -78,6 +97,10 @@ class ArrayAlgorithm(Algorithm):
     def _accept(self, new: Solutions) -> None:
         """Take in the evaluated points of `_propose`, in the same order."""
         raise NotImplementedError
+
+    def _accept_last(self, new: Solutions) -> None:
+        """Take in a batch that the budget has cut short."""
+        self.front = crowding_archive(self.front + new, self.archive_size)
 
     @property
     def t(self) -> float:
@@ -134,7 +157,7 @@ class ArrayAlgorithm(Algorithm):
         elif len(new) == self._n_proposed:
             self._accept(new)
         else:
-            self.front = crowding_archive(self.front + new, self.archive_size)
+            self._accept_last(new)
 
     def _infill(self) -> Population:
         return Population.new(X=self._next_points())

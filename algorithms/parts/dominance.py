@@ -3,7 +3,7 @@
 import moocore
 import numpy as np
 
-from moteo_bench.algorithms.parts.kernels import kernel
+from moteo_bench._kernels import kernel
 from moteo_bench.algorithms.parts.solutions import Bools, Floats, Indices, Solutions
 
 

@@ -3,8 +3,8 @@
 import moocore
 import numpy as np
 
-from moteo_bench.algorithms.parts.kernels import kernel
-from moteo_bench.algorithms.parts.solutions import Bools, Floats, Indices
+from moteo_bench._kernels import kernel
+from moteo_bench.algorithms.parts.solutions import Floats, Indices
 
 _EXACT_UP_TO = 3  # objectives; beyond them exact contributions take too long
 
@@ -24,70 +24,63 @@ def thin_by_hypervolume(F: Floats, size: int, reference: float = 1.1) -> Indices
             distance[:, kept[least]] = np.inf
             kept = np.delete(kept, least)
         return kept
-    points = np.zeros((len(F), 3))  # two objectives make a slab
-    points[:, : F.shape[1]] = unit
-    kept = _thin(points, np.argsort(points[:, 2], kind="stable"), size, float(reference))
+    order = np.argsort(unit[:, 0], kind="stable")
+    front = np.zeros((len(F), 3))  # two objectives make a slab
+    front[:, : F.shape[1]] = unit[order]
+    kept = _thin(front, np.argsort(front[:, 2], kind="stable"), np.argsort(order), size, float(reference))
     return np.asarray(kept)
 
 
 @kernel()
-def _thin(points: Floats, upwards: Indices, size: int, reference: float) -> Indices:
+def _thin(front: Floats, by_third: Indices, rows: Indices, size: int, reference: float) -> Indices:
     """Dropping a point never lowers another's contribution, so only the least needs to be up to date."""
-    n = len(points)
-    alive, steps = np.ones(n, dtype=np.bool_), np.empty((n, 2))
-    known, dropped_then = np.zeros(n), np.full(n, -1)
+    known, dropped_then = np.zeros(len(rows)), np.full(len(rows), -1)
     dropped = 0
-    while dropped < n - size:
+    while dropped < len(rows) - size:
         least = np.argmin(known)
+        row = rows[least]
         if dropped_then[least] == dropped:
-            alive[least], known[least] = False, np.inf
+            front[row, 1] = known[least] = np.inf  # where it dominates nothing
             dropped += 1
         else:
-            known[least] = _contribution(points, upwards, alive, least, reference, steps)
+            x, y, z = front[row]
+            known[least] = contribution(front, by_third, row, x, y, z, reference)
             dropped_then[least] = dropped
-    return np.flatnonzero(alive)
+    return np.flatnonzero(known < np.inf)
 
 
-@kernel()
-def _contribution(
-    points: Floats, upwards: Indices, alive: Bools, i: int, reference: float, steps: Floats
+@kernel(_nrt=False, error_model="numpy", no_cfunc_wrapper=True)
+def contribution(
+    front: Floats, by_third: Indices, without: int, x: float, y: float, z: float, reference: float = 1.1
 ) -> float:
-    """The volume that point i alone dominates, by a sweep up the third objective.
+    """The hypervolume that (x, y, z) adds to a front in order of x, less its row `without`.
 
-    Its section is the box from (x, y) to (right, top), less a staircase whose corners are in `steps`.
+    It sweeps up the third objective, in the order `by_third`, and allocates nothing.
     """
-    x, y, z = points[i, 0], points[i, 1], points[i, 2]
-    right, top, n_steps, volume = reference, reference, 0, 0.0
-    for j in upwards:
-        if j == i or not alive[j] or points[j, 0] >= right or points[j, 1] >= top:
-            continue
-        if points[j, 2] > z:
-            volume += (points[j, 2] - z) * _section(x, y, right, top, steps, n_steps)
-            z = points[j, 2]
-        if points[j, 0] <= x and points[j, 1] <= y:
-            return volume
-        if points[j, 0] <= x:
-            top = points[j, 1]
-        elif points[j, 1] <= y:
-            right = points[j, 0]
-        else:  # a corner, kept in the order of the first objective
-            place = n_steps
-            while place and steps[place - 1, 0] > points[j, 0]:
-                steps[place, 0], steps[place, 1] = steps[place - 1, 0], steps[place - 1, 1]
-                place -= 1
-            steps[place, 0], steps[place, 1] = points[j, 0], points[j, 1]
-            n_steps += 1
-    return float(volume + (reference - z) * _section(x, y, right, top, steps, n_steps))
-
-
-@kernel()
-def _section(x: float, y: float, right: float, top: float, steps: Floats, n_steps: int) -> float:
-    area = 0.0
-    for k in range(n_steps):
-        if steps[k, 0] < right and steps[k, 1] < top:
-            area += (steps[k, 0] - x) * (top - y)
-            x, top = steps[k, 0], steps[k, 1]
-    return area + (right - x) * (top - y)
+    volume, level, area, far_x, far_y = 0.0, z, -1.0, reference, reference
+    for turn in range(len(front) + 1):
+        row = by_third[min(turn, len(front) - 1)]
+        top = min(front[row, 2], reference) if turn < len(front) else reference
+        if top > level:
+            if area < 0:  # what the points up to this level leave free
+                area, left, height = 0.0, x, reference
+                for other in range(len(front)):
+                    if front[other, 2] <= level and front[other, 1] < height and other != without:
+                        right = max(front[other, 0], left)
+                        area += (right - left) * max(height - y, 0.0)
+                        left, height = right, front[other, 1]
+                        far_y = height if right == x else far_y
+                        if height <= y:
+                            far_x = right
+                            break
+                area += max(reference - left, 0.0) * max(height - y, 0.0)
+                if area == 0:
+                    break
+            volume += area * (top - level)
+            level = top
+        if front[row, 0] < far_x and front[row, 1] < far_y:
+            area = -1.0
+    return volume
 
 
 def worth(F: Floats, reference: float = 1.1) -> Floats:

@@ -1,11 +1,14 @@
 """What the `siting` solver knows of a station problem: where sites lie, and how much demand is near them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from moteo_bench.algorithms.parts.kernels import kernel
+from moteo_bench._catchments import nearest_stations
+from moteo_bench._kernels import kernel
 from moteo_bench.algorithms.parts.solutions import Bools, Floats, Indices
 
 SIZE_STEPS = 200  # battery sizes are multiples of 1/200 of their range
@@ -20,6 +23,8 @@ class Layouts:
     A station is a block of variables: site, chargers, then its battery. With `min_stations`, a block may
     also be empty or hold a battery alone, by the lowest levels of its chargers. Methods then need `chargers`,
     which are those levels. Without them, every block counts as a station.
+
+    The variables of the `assets` follow the blocks, and then those of the `connections`.
     """
 
     n_stations: int
@@ -43,6 +48,31 @@ class Layouts:
     idle_levels: tuple[int, int] | None = None  # of the chargers: for an empty block, and a battery alone
     existing_site: Indices | None = None  # of the first blocks
     least_sizes: Floats | None = None  # (blocks, 3): the chargers, MWh and MW that exist
+    assets: Mapping[str, Any] | None = None
+    connections: Mapping[str, Any] | None = None  # `columns`, one for each block, and `choices_kw`
+    mirrored: Bools | None = None  # the variables that run from 1 to 0
+
+    @property
+    def n_station_var(self) -> int:
+        return self.n_stations * len(self.levels)
+
+    @property
+    def asset_columns(self) -> slice:
+        units = self.assets["units"] if self.assets else ()
+        return slice(self.n_station_var, self.n_station_var + sum(len(unit["columns"]) for unit in units))
+
+    @property
+    def n_var(self) -> int:
+        return int(self.asset_columns.stop) + self.n_stations * (self.connections is not None)
+
+    @property
+    def connection_kw(self) -> Floats:
+        """The choices, if there are any."""
+        return np.asarray(self.connections["choices_kw"] if self.connections else (), dtype=float)
+
+    def mirror(self, X: Floats) -> Floats:
+        """From the problem's variables to those that all run from 0 to 1, and back."""
+        return X if self.mirrored is None else np.where(self.mirrored, 1 - X, X)
 
     @property
     def is_flexible(self) -> bool:
@@ -161,14 +191,11 @@ def _catchments(
     site: Indices, is_station: Bools, drive_min: Floats, origin_share: Floats
 ) -> tuple[Floats, Floats]:
     drive, share = np.zeros(len(site)), np.zeros(site.shape)
+    station, nearest = np.empty(len(origin_share), np.int64), np.empty(len(origin_share))
     for plan, sites in enumerate(site):
+        drive[plan] = nearest_stations(drive_min, origin_share, sites, is_station[plan], station, nearest)
         for origin, weight in enumerate(origin_share):
-            nearest, least = 0, np.inf
-            for s in range(len(sites)):
-                if is_station[plan, s] and drive_min[sites[s], origin] < least:
-                    nearest, least = s, drive_min[sites[s], origin]
-            drive[plan] += weight * drive_min[sites[nearest], origin]
-            share[plan, nearest] += weight
+            share[plan, station[origin]] += weight
     return drive, share
 
 

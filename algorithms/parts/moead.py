@@ -14,8 +14,8 @@ from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from scipy.spatial.distance import cdist
 
+from moteo_bench._kernels import kernel
 from moteo_bench.algorithms.parts.directions import need_scaling
-from moteo_bench.algorithms.parts.kernels import kernel
 from moteo_bench.algorithms.parts.solutions import Floats, Indices, Solutions
 
 _CHANCE_PER_VARIABLE = 0.5  # of SBX

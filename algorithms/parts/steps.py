@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from moteo_bench.algorithms.parts.solutions import Floats, Indices, Solutions
 from moteo_bench.algorithms.parts.variation import some_coordinates
@@ -140,6 +139,8 @@ def _two_of(size: int, n: int, rng: np.random.Generator) -> tuple[Indices, Indic
 
 def _neighbour_differences(members: Solutions, a: Indices, rng: np.random.Generator) -> Floats:
     """For each of the rows `a`, the difference of two members whose objectives are near its own."""
+    from scipy.spatial.distance import cdist
+
     F = np.where(np.isfinite(members.F), members.F, 0)
     unit = (F - F.min(axis=0)) / np.maximum(np.ptp(F, axis=0), 1e-300)
     count = min(len(F) - 1, max(_FEWEST_NEIGHBOURS, int(_NEIGHBOURS * len(F))))

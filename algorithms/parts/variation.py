@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from moteo_bench.algorithms.parts.kernels import kernel
+from moteo_bench._kernels import kernel
 from moteo_bench.algorithms.parts.solutions import Floats, Indices
 
 

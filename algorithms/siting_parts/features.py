@@ -1,10 +1,11 @@
-"""A plan as the numbers from which `siting` learns to forecast its results."""
+"""A plan as the numbers from which `siting` learns to predict its results."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from moteo_bench.algorithms.parts.kernels import kernel
+from moteo_bench._catchments import nearest_stations
+from moteo_bench._kernels import kernel
 from moteo_bench.algorithms.parts.layouts import SIZE_STEPS, Layouts
 from moteo_bench.algorithms.parts.solutions import Bools, Floats, Indices
 
@@ -121,23 +122,14 @@ def wait_of(wait_min: Floats, share: float, choice: int) -> float:
 @step_kernel
 def catchments(ground: Ground, plan: Indices, share: Floats, scratch: Floats) -> float:
     """Fill in each station's share of the drivers, and return the mean drive. `scratch` is (2, origins)."""
-    drive_min, origin_share = ground.drive_min, ground.origin_share
-    n_origins = len(origin_share)
-    for origin in range(n_origins):
-        scratch[0, origin] = np.inf
+    weight, station = ground.origin_share, scratch[1]
     for s in range(len(plan)):
-        site, share[s] = np.uintp(plan[s, SITE]), 0.0
-        if not is_station(ground, plan, s):
-            continue
-        for origin in range(n_origins):
-            nearer = drive_min[site, origin] < scratch[0, origin]
-            scratch[1, origin] = s if nearer else scratch[1, origin]
-            scratch[0, origin] = drive_min[site, origin] if nearer else scratch[0, origin]
-    drive = 0.0
-    for origin in range(n_origins):
-        drive += origin_share[origin] * scratch[0, origin]
-        share[np.uintp(scratch[1, origin])] += origin_share[origin]
-    return drive
+        share[s] = is_station(ground, plan, s)
+    drive = nearest_stations(ground.drive_min, weight, plan[:, SITE], share, station, scratch[0])
+    share[:] = 0.0
+    for origin in range(len(weight)):
+        share[np.uintp(station[origin])] += weight[origin]
+    return float(drive)
 
 
 @step_kernel

@@ -1,14 +1,14 @@
-"""Where `siting` sends its walks, and which evaluated plans each forecast learns from."""
+"""Where `siting` sends its walks, and which evaluated plans each surrogate learns from."""
 
 import numpy as np
 
 from moteo_bench.algorithms.parts.solutions import Bools, Floats, Indices, Solutions
-from moteo_bench.algorithms.siting_parts.errands import Errands
+from moteo_bench.algorithms.siting_parts._search_tasks import SearchTasks
+from moteo_bench.algorithms.siting_parts._surrogate import Surrogate, Waits, shares
 from moteo_bench.algorithms.siting_parts.features import CHARGERS, SITE, ground_of
-from moteo_bench.algorithms.siting_parts.forecast import Forecast, Waits, shares
 from moteo_bench.algorithms.siting_parts.moves import Moves
 from moteo_bench.algorithms.siting_parts.tried import TRIED_BYTES, mark_tried
-from moteo_bench.algorithms.siting_parts.walk import walk
+from moteo_bench.algorithms.siting_parts.walk import anneal
 
 # Distances between results are shares of each objective's range over the front.
 _MIDDLES, _ZONE_WIDTH = np.array([0.1, 0.28, 0.46, 0.7]), 0.13  # of zones along the first objective
@@ -26,15 +26,16 @@ _N_DIRECTIONS = 60
 
 
 class Guide:
-    """Each zone has its own forecast: first the best end in each objective, then parts of the front."""
+    """Each zone has its own surrogate: first the best end in each objective, then parts of the front."""
 
     def __init__(self, moves: Moves, n_obj: int, n_limits: int) -> None:
         self.moves, self.layouts, self.rng, self.n_obj = moves, moves.layouts, moves.rng, n_obj
         self.ground = ground_of(self.layouts)
         self.waits = Waits(self.layouts)
-        self.forecast = Forecast(self.ground, n_obj + len(_MIDDLES), n_obj + n_limits)
+        n_extra = moves.extra_features(np.zeros((1, self.layouts.n_var))).shape[1]
+        self.surrogate = Surrogate(self.ground, n_obj + len(_MIDDLES), n_obj + n_limits, n_extra)
         self.tried = np.zeros(TRIED_BYTES, np.uint8)
-        self.binds = np.zeros(n_limits, dtype=bool)  # the limits that are worth a forecast
+        self.binds = np.zeros(n_limits, dtype=bool)  # the limits that are worth a surrogate
         self.unit, self.best = np.ones(n_obj), np.full(n_obj, np.inf)
         self.progress = np.ones(n_obj)  # how often each end has lately improved
         self.n_learnt = 0
@@ -61,10 +62,11 @@ class Guide:
             drive_min, share = shares(self.ground, plans)
             self.waits.learn(plans, share, (1 + G[:, column]) * self.layouts.max_user_time_min - drive_min)
             self.binds[column] = False
-        self.forecast.learn(plans, self.waits.table, np.hstack([new.F, G]), self._weights(new, front))
+        results, extra = np.hstack([new.F, G]), self.moves.extra_features(new.X)
+        self.surrogate.learn(plans, self.waits.table, results, self._weights(new, front), extra)
         self.n_learnt += len(plans)
-        if self.forecast.n_unfitted >= min(0.1 * self.n_learnt, _REFIT):
-            self.forecast.fit()
+        if self.surrogate.n_unfitted >= min(0.1 * self.n_learnt, _REFIT):
+            self.surrogate.fit()
             self.waits.fit()
 
     def _weights(self, new: Solutions, front: Solutions) -> Floats:
@@ -118,28 +120,28 @@ class Guide:
 
         limit_min = self.layouts.max_user_time_min
         n_steps = np.where(end < 0, _STEPS, _END_STEPS) * rng.lognormal(-0.5, 1, n)
-        errands = Errands(
+        tasks = SearchTasks(
             front=scaled,
             by_third=np.argsort(scaled[:, 2], kind="stable"),
             zone=zone,
             weights=weights,
             row=np.where(by_volume, rows, -1),
-            leash=np.where((end < 0) & ~by_volume, rng.lognormal(0, 1, n), 0.0),
+            proximity_penalty=np.where((end < 0) & ~by_volume, rng.lognormal(0, 1, n), 0.0),
             limits=np.ascontiguousarray(G[:, self.binds]),
             allowed_min=np.maximum(limit_min + self.waits.error_min * rng.normal(0, 1.5, n), limit_min / 2),
             n_steps=2 + n_steps.astype(np.int64),
-            heat=10 ** rng.uniform(-3.5, -2, n) * np.minimum(n_steps / 100, 2),
+            temperature=10 ** rng.uniform(-3.5, -2, n) * np.minimum(n_steps / 100, 2),
             new_layout=rng.random(n) < np.where(end < 0, _NEW_LAYOUT, _END_NEW_LAYOUT),
         )
         plans = self.moves.as_plans(X)
-        scores = walk(self.ground, self.waits.table, self._models(), plans, errands, self.tried, rng)
+        scores = anneal(self.ground, self.waits.table, self._models(), plans, tasks, self.tried, rng)
         X = self.moves.from_plans(plans, X)
         self._zone_of = {x.tobytes(): number for x, number in zip(X, zone.tolist(), strict=True)}
         order = np.argsort(np.where(by_volume, scores, -1), kind="stable")
         return np.asarray(X[order[np.isfinite(scores[order])]])
 
     def _models(self) -> Floats:
-        objectives, limits = np.split(self.forecast.coefficients, [self.n_obj], axis=2)
+        objectives, limits = np.split(self.surrogate.coefficients, [self.n_obj], axis=2)
         wanted = np.dstack([objectives / self.unit, limits[..., self.binds]])
         return np.ascontiguousarray(wanted.transpose(0, 2, 1))
 

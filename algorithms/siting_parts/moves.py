@@ -1,12 +1,14 @@
-"""`siting`'s plans as arrays, and the random changes that need no forecast."""
+"""`siting`'s plans as arrays, and the random changes that need no surrogate."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from moteo_bench.algorithms.parts.layouts import SIZE_STEPS, Layouts
 from moteo_bench.algorithms.parts.solutions import Bools, Floats, Indices
+from moteo_bench.algorithms.siting_parts._assets import AssetMoves, level_of
 from moteo_bench.algorithms.siting_parts.features import CHARGERS, EMPTY, ENERGY, SITE
 
 
@@ -17,6 +19,8 @@ class Drafts:
     site: Indices
     chargers: Indices  # levels
     battery: Floats  # its variables, in [0, 1]
+    connection: Indices | None = None  # choices
+    assets: Floats | None = None  # (plans, their variables)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +29,20 @@ class Moves:
     rng: np.random.Generator
     parents: Callable[[int], Floats]  # draws so many
 
+    @cached_property
+    def assets(self) -> AssetMoves | None:
+        return AssetMoves(self.layouts.assets, self.rng) if self.layouts.assets else None
+
     # Plans as variables.
 
     def decode(self, X: Floats) -> Drafts:
-        levels = self.layouts.levels
-        blocks = X.reshape(len(X), -1, len(levels))
-        site, chargers = ((blocks[..., i] * levels[i]).astype(np.int64) for i in (0, 1))
-        return Drafts(site, chargers, blocks[..., 2:].copy())
+        layouts, levels, X = self.layouts, self.layouts.levels, self.layouts.mirror(X)
+        blocks = X[:, : layouts.n_station_var].reshape(len(X), -1, len(levels))
+        site, chargers = (level_of(blocks[..., i], levels[i]) for i in (0, 1))
+        n_choices = len(layouts.connection_kw)
+        connection = level_of(X[:, layouts.asset_columns.stop :], n_choices) if n_choices else None
+        assets = X[:, layouts.asset_columns].copy() if self.assets else None
+        return Drafts(site, chargers, blocks[..., 2:].copy(), connection, assets)
 
     def encode(self, drafts: Drafts) -> Floats:
         """One vector for each distinct plan: stations in order, values snapped, no half of a battery."""
@@ -62,7 +73,13 @@ class Moves:
             site = np.where(chargers == EMPTY, levels[0], site)
             site[:, : len(self.layouts.pinned)] = -1
         order = np.argsort(site, axis=1, kind="stable")
-        return np.take_along_axis(blocks, order[..., None], axis=1).reshape(len(blocks), -1)
+        parts = [np.take_along_axis(blocks, order[..., None], axis=1).reshape(len(blocks), -1)]
+        if self.assets and drafts.assets is not None:
+            parts.append(self.assets.snapped(drafts.assets))
+        if drafts.connection is not None:
+            connection = drafts.connection * ((chargers != EMPTY) | (not self.layouts.is_flexible))
+            parts.append((np.take_along_axis(connection, order, 1) + 0.5) / len(self.layouts.connection_kw))
+        return self.layouts.mirror(np.hstack(parts))
 
     def _settled(self, site: Indices, chargers: Indices, battery: Floats) -> Indices:
         """One level for each meaning. A battery stands alone only if it has a size, and its site is free."""
@@ -81,8 +98,10 @@ class Moves:
 
     def layout_of(self, X: Floats) -> Floats:
         """The sites that have chargers, in one order. Negative numbers, one for each place, fill it up."""
-        sites = X[:, :: len(self.layouts.levels)]
-        if not self.layouts.is_flexible:
+        layouts = self.layouts
+        first_of_blocks = layouts.mirror(X)[:, : layouts.n_station_var : len(layouts.levels)]
+        sites = level_of(first_of_blocks, layouts.levels[0]).astype(float)
+        if not layouts.is_flexible:
             return sites
         fillers = -1.0 - np.arange(self.layouts.n_stations)
         sites = np.sort(np.where(self._is_station(self.decode(X)), sites, np.inf), axis=1)
@@ -101,13 +120,25 @@ class Moves:
         return np.ascontiguousarray(np.dstack([drafts.site, drafts.chargers, battery]), dtype=np.int64)
 
     def from_plans(self, plans: Indices, parents: Floats) -> Floats:
-        """The reverse. Hourly powers come from the parents."""
-        battery, n_choices = self.decode(parents).battery, self.layouts.levels[2]
+        """The reverse. Hourly powers, connections and assets come from the parents."""
+        drafts, n_choices = self.decode(parents), self.layouts.levels[2]
+        battery = drafts.battery
         if n_choices:
             battery[..., 0] = (plans[..., ENERGY] + 0.5) / n_choices
         else:
             battery[..., :2] = plans[..., ENERGY:] / SIZE_STEPS
-        return self.encode(Drafts(plans[..., SITE], plans[..., CHARGERS], battery))
+        return self.encode(replace(drafts, site=plans[..., SITE], chargers=plans[..., CHARGERS]))
+
+    def extra_features(self, X: Floats) -> Floats:
+        """The surrogate's features of the assets and the connections."""
+        drafts, features = self.decode(X), [np.empty((len(X), 0))]
+        if self.assets and drafts.assets is not None:
+            features.append(self.assets.features(drafts.assets))
+        if drafts.connection is not None:
+            kw = (self.layouts.connection_kw / self.layouts.connection_kw.max())[drafts.connection]
+            chargers = self.layouts.chargers_of_level[drafts.chargers] * self._is_station(drafts)
+            features.append(np.stack([kw, kw * (chargers > 0), chargers / kw], axis=2).sum(axis=1))
+        return np.hstack(features)
 
     def minutes(self, drafts: Drafts, wait_share: float = 1.0) -> Floats:
         """The estimated user time of each plan."""
@@ -132,7 +163,9 @@ class Moves:
         battery = np.full((*shape, len(layouts.levels) - 2), 0.5)
         size = rng.uniform(-0.3, 1.3, (n, 1, 1)) + rng.normal(0, 0.2, (*shape, 1))
         battery[..., : layouts.n_size_variables] = size
-        drafts = Drafts(site, chargers, battery)
+        drafts = Drafts(site, chargers, battery, assets=self.assets.random(n) if self.assets else None)
+        if n_choices := len(layouts.connection_kw):  # mostly large ones, which keep the queues short
+            drafts = replace(drafts, connection=np.maximum(n_choices - rng.geometric(0.6, shape), 0))
         if layouts.has_hours:
             self._add_wave(drafts, np.arange(n), site[:, 0])
         return drafts
@@ -168,6 +201,10 @@ class Moves:
         }
         if layouts.is_flexible:
             moves |= {self._open: 1.5, self._close: 1.5, self._add_battery_alone: 1}
+        if drafts.connection is not None:
+            moves |= {self._reconnect: 8}
+        if self.assets:
+            moves |= {self._change_assets: sum(moves.values())}
         chance = np.array(list(moves.values())) / sum(moves.values())
         for turn in range(n_moves + 1):
             if layouts.is_flexible:
@@ -210,8 +247,8 @@ class Moves:
     def _add_battery_alone(self, drafts: Drafts, rows: Indices, s: Indices) -> None:
         """At an empty place: the battery of `s`, or one more like it."""
         new = self._any_of(drafts.chargers[rows] == EMPTY)
-        has_room = drafts.chargers[rows, new] == EMPTY
-        rows, s, new = rows[has_room], s[has_room], new[has_room]
+        is_free = drafts.chargers[rows, new] == EMPTY
+        rows, s, new = rows[is_free], s[is_free], new[is_free]
         drafts.chargers[rows, new], drafts.battery[rows, new] = (
             self.layouts.first_level - 1,
             drafts.battery[rows, s],
@@ -236,8 +273,22 @@ class Moves:
             for site in (drafts.site[rows], donors.site)
         )
         i, nth = np.nonzero(np.arange(n) < self.rng.integers(1, n + 1, (len(rows), 1)))
-        for part in ("site", "chargers", "battery"):
-            getattr(drafts, part)[rows[i], mine[i, nth]] = getattr(donors, part)[i, theirs[i, nth]]
+        for part in ("site", "chargers", "battery", "connection"):
+            if (values := getattr(drafts, part)) is not None:
+                values[rows[i], mine[i, nth]] = getattr(donors, part)[i, theirs[i, nth]]
+
+    def _change_assets(self, drafts: Drafts, rows: Indices, s: Indices) -> None:
+        if self.assets and drafts.assets is not None:
+            donors = self.layouts.mirror(self.parents(len(rows)))[:, self.layouts.asset_columns]
+            drafts.assets[rows] = self.assets.varied(drafts.assets[rows], donors)
+
+    def _reconnect(self, drafts: Drafts, rows: Indices, s: Indices) -> None:
+        """Give one site, or now and then every site, the next smaller or larger connection."""
+        if drafts.connection is not None:
+            shape = (len(rows), 1)
+            which = (np.arange(self.layouts.n_stations) == s[:, None]) | (self.rng.random(shape) < 0.15)
+            wanted = drafts.connection[rows] + which * self.rng.choice([-1, 1], shape)
+            drafts.connection[rows] = wanted.clip(0, len(self.layouts.connection_kw) - 1)
 
     def _take_batteries(self, drafts: Drafts, rows: Indices, s: Indices) -> None:
         """Move each battery towards, or all the way to, that of the nearest station in another plan."""

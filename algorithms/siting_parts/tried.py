@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from moteo_bench.algorithms.parts.kernels import kernel
+from moteo_bench._kernels import kernel
 from moteo_bench.algorithms.parts.solutions import Indices
 from moteo_bench.algorithms.siting_parts.features import (
     CHARGERS,

@@ -1,12 +1,12 @@
-"""Annealing on the forecast: from a parent to the most promising plan nearby that is still untried."""
+"""Annealing on the surrogate: from a parent to the most promising plan nearby that is still untried."""
 
 from typing import Any
 
 import numpy as np
 
-from moteo_bench.algorithms.parts.kernels import kernel
+from moteo_bench._kernels import kernel
 from moteo_bench.algorithms.parts.solutions import Floats, Indices
-from moteo_bench.algorithms.siting_parts.errands import Errands, score_of
+from moteo_bench.algorithms.siting_parts._search_tasks import SearchTasks, task_score
 from moteo_bench.algorithms.siting_parts.features import (
     ALL_CHARGERS,
     CHARGERS_ON_LAND,
@@ -66,8 +66,8 @@ def _land_markup(model: Floats, weights: Floats) -> float:
 
 
 @kernel(error_model="numpy", no_cfunc_wrapper=True)
-def walk(
-    ground: Ground, wait_min: Floats, models: Floats, plans: Indices, errands: Errands, tried: Any, rng: Any
+def anneal(
+    ground: Ground, wait_min: Floats, models: Floats, plans: Indices, tasks: SearchTasks, tried: Any, rng: Any
 ) -> Floats:
     """Replace each parent in `plans` by its walk's find. Returns the change in score: inf with no find.
 
@@ -82,16 +82,16 @@ def walk(
     start, change = np.empty(n_results), np.empty(n_results)
     count_is_free = ground.min_stations < n
     for i in range(len(plans)):
-        model, found, n_steps = models[errands.zone[i]], plans[i], errands.n_steps[i]
-        novelty = errands.zone[i] if errands.new_layout[i] else -1
-        markup = _land_markup(model, errands.weights[i])
+        model, found, n_steps = models[tasks.zone[i]], plans[i], tasks.n_steps[i]
+        novelty = tasks.zone[i] if tasks.new_layout[i] else -1
+        markup = _land_markup(model, tasks.weights[i])
 
         now_drive = catchments(ground, found, now_share, scratch)
         _copy(found, now_share, now, now_share)
         minutes = describe(ground, wait_min, now, now_share, now_drive, overall, own)
         _predict(ground.district, model, now, overall, own, start)
         change.fill(0.0)
-        parent_score = score_of(errands, i, change, minutes)
+        parent_score = task_score(tasks, i, change, minutes)
         now_score, best_score = parent_score, np.inf
         for step in range(n_steps):
             _copy(now, now_share, plan, share)
@@ -100,13 +100,13 @@ def walk(
                 if not change_count(ground, plan, rng):
                     continue
                 drive = catchments(ground, plan, share, scratch)
-                fit_chargers(ground, wait_min, plan, share, errands.allowed_min[i] - drive, markup)
+                fit_chargers(ground, wait_min, plan, share, tasks.allowed_min[i] - drive, markup)
             elif kind < 0.5:
                 if not move_station(ground, plan, rng):
                     continue
                 drive = catchments(ground, plan, share, scratch)
                 if kind < 0.45:
-                    fit_chargers(ground, wait_min, plan, share, errands.allowed_min[i] - drive, markup)
+                    fit_chargers(ground, wait_min, plan, share, tasks.allowed_min[i] - drive, markup)
             elif kind < 0.93:
                 change_batteries(ground, plan, rng)
             else:
@@ -118,11 +118,13 @@ def walk(
             _predict(ground.district, model, plan, overall, own, change)
             for j in range(n_results):
                 change[j] -= start[j]
-            score = score_of(errands, i, change, minutes)
+            score = task_score(tasks, i, change, minutes)
             if score < best_score and is_untried(ground, tried, plan, novelty, np.bool_(False)):
                 best_score = score
                 _copy(plan, share, found, share)
-            if score <= now_score - errands.heat[i] * (1 - step / n_steps) ** 2 * np.log(1 - rng.random()):
+            if score <= now_score - tasks.temperature[i] * (1 - step / n_steps) ** 2 * np.log(
+                1 - rng.random()
+            ):
                 now_drive, now_score = drive, score
                 _copy(plan, share, now, now_share)
         is_untried(ground, tried, found, novelty, np.bool_(True))

@@ -54,5 +54,5 @@ def test_every_evaluated_plan_is_repaired(name):
     problem.callback = None
     assert breaks(problem, np.vstack(seen), "min_spacing", "max_spacing").mean() < 0.03
     other = get_problem("zdt1")
-    with pytest.raises(ValueError, match="charging-station problems only"):
+    with pytest.raises(ValueError, match="placement problems only"):
         minimize(other, get_algorithm(name, other), ("n_eval", 400))

@@ -7,9 +7,9 @@ from pymoo.optimize import minimize
 
 from moteo_bench import get_problem
 from moteo_bench.algorithms import Siting
+from moteo_bench.algorithms.parts.hypervolume import contribution
 from moteo_bench.algorithms.parts.layouts import Layouts
-from moteo_bench.algorithms.siting_parts.errands import contribution
-from moteo_bench.algorithms.siting_parts.forecast import shares
+from moteo_bench.algorithms.siting_parts._surrogate import shares
 
 
 @pytest.fixture(scope="module")

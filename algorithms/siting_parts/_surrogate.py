@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, cholesky, solve_triangular
 from threadpoolctl import ThreadpoolController
 
-from moteo_bench.algorithms.parts.kernels import kernel
+from moteo_bench._kernels import kernel
 from moteo_bench.algorithms.parts.layouts import Layouts
 from moteo_bench.algorithms.parts.solutions import Floats, Indices
 from moteo_bench.algorithms.siting_parts.features import (
@@ -66,13 +66,15 @@ class Waits:
         self.table = (self._tables * self.blend).sum(axis=2)
 
 
-class Forecast:
+class Surrogate:
     """Ridge regressions of objectives and limits: one for each zone of the front, with its own weights."""
 
-    def __init__(self, ground: Ground, n_zones: int, n_results: int) -> None:
+    def __init__(self, ground: Ground, n_zones: int, n_results: int, n_extra: int = 0) -> None:
+        """`n_extra` features, of what no walk changes, come last."""
         self.ground = ground
         ridge = [_RIDGE_OVERALL] * n_overall(ground)
         ridge += [_RIDGE_DISTRICT] * (N_PER_STATION * (ground.district[-1] + 1))
+        ridge += [_RIDGE_OVERALL] * n_extra
         self._ridge = np.array(ridge)
         self._gram = np.zeros((n_zones, len(ridge), len(ridge)))
         self._moment = np.zeros((n_zones, len(ridge), n_results))
@@ -80,9 +82,14 @@ class Forecast:
         self.n_unfitted = 0
         self._unfitted: list[tuple[Floats, Floats, Floats]] = []
 
-    def learn(self, plans: Indices, wait_min: Floats, results: Floats, weights: Floats) -> None:
+    def learn(
+        self, plans: Indices, wait_min: Floats, results: Floats, weights: Floats, extra: Floats | None = None
+    ) -> None:
         """`weights` is (plans, zones)."""
-        self._unfitted.append((_features(self.ground, wait_min, plans, len(self._ridge)), results, weights))
+        features = _features(self.ground, wait_min, plans, len(self._ridge))
+        if extra is not None:
+            features[:, len(self._ridge) - extra.shape[1] :] = extra
+        self._unfitted.append((features, results, weights))
         self.n_unfitted += len(plans)
 
     def fit(self) -> None:
