@@ -1,4 +1,4 @@
-"""COCO's bbob-biobj suite, evaluated by COCO itself."""
+"""COCO's bbob-biobj suite and its extension, evaluated by COCO itself."""
 
 import re
 import tempfile
@@ -14,18 +14,34 @@ from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.parameters import Range
 
 _DIMENSIONS = (2, 3, 5, 10, 20, 40)
+_LAST_PLAIN, _LAST_EXTENDED = 55, 92  # functions of bbob-biobj, and of bbob-biobj-ext
 _PLACEHOLDER = 1.0  # COCO's reference value where it knows none
 
 
 class BBOBBiobj(Problem):
-    """Brockhoff, Auger, Hansen and Tušar (2022): each function pairs two of ten BBOB functions.
+    """Brockhoff, Auger, Hansen and Tušar (2022): each function pairs two BBOB functions.
 
-    Variables lie within ±`bound`. The default holds both objectives' optima; COCO allows up to 100.
-    The object keeps only these keys, so it can be copied and pickled, which COCO's own cannot.
+    The object keeps only its keys, so it can be copied and pickled, which COCO's own cannot.
+
+    Parameters
+    ----------
+    function : int
+        1 to 55 for bbob-biobj, or 56 to 92 for what bbob-biobj-ext adds.
+    instance : int
+        1 to 15.
+    n_var : int
+        Variables: 2, 3, 5, 10, 20 or 40.
+    bound : float
+        Variables lie within ± this, from 5 to 100. The default holds both objectives' optima.
+
+    Examples
+    --------
+    >>> BBOBBiobj(function=17, n_var=5).xu.tolist()
+    [5.0, 5.0, 5.0, 5.0, 5.0]
     """
 
     def __init__(self, function: int = 1, instance: int = 1, n_var: int = 10, bound: float = 5.0) -> None:
-        Range("function", low=1, high=55, whole=True).check("function", function)
+        Range("function", low=1, high=_LAST_EXTENDED, whole=True).check("function", function)
         Range("instance", low=1, high=15, whole=True).check("instance", instance)
         Range("variables", whole=True).check("n_var", n_var)
         if n_var not in _DIMENSIONS:
@@ -69,7 +85,8 @@ def _cocoex() -> Any:
 def _open(function: int, instance: int, n_var: int) -> tuple[Any, Any]:
     """A suite of one problem, and that problem. The suite must outlive it."""
     options = f"function_indices: {function} dimensions: {n_var}"
-    suite = _cocoex().Suite("bbob-biobj", f"instances: {instance}", options)
+    name = "bbob-biobj" if function <= _LAST_PLAIN else "bbob-biobj-ext"
+    suite = _cocoex().Suite(name, f"instances: {instance}", options)
     return suite, suite[0]
 
 

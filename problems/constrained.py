@@ -23,8 +23,19 @@ _ROUNDING = 1e-12  # a front lies on its constraints, and some of its points are
 
 
 class MW(KnownFrontFunction):
-    """Ma and Wang (2019). Problems 4, 8 and 14 take any `n_obj`, 3 by default; the others have two.
+    """The constrained problems of Ma and Wang (2019).
 
+    Parameters
+    ----------
+    number : int
+        1 to 14.
+    n_obj : int, optional
+        Objectives. Problems 4, 8 and 14 take 2 to 15, and 3 by default. The others have two.
+    n_var : int, optional
+        Variables. By default 15, or `n_obj` + 12 if that is more.
+
+    Examples
+    --------
     >>> MW(5).pareto_front().max(axis=0).round(6).tolist()
     [1.0, 1.0]
     """
@@ -102,6 +113,17 @@ def _mw_at(inner: Problem, position: Floats, g: Floats) -> tuple[Floats, Floats]
 class ConstrainedDTLZ(KnownFrontFunction):
     """C-DTLZ (Jain and Deb, 2014) and DC-DTLZ (Li, Chen, Fu and Yao, 2019), by pymoo's names.
 
+    Parameters
+    ----------
+    function : str
+        pymoo's name, such as `c2dtlz2` or `dc1dtlz3`.
+    n_obj : int
+        Objectives, 2 to 15.
+    n_var : int, optional
+        Variables. By default `n_obj` + 4, but + 9 for `c2dtlz2` and those on DTLZ3.
+
+    Examples
+    --------
     >>> ConstrainedDTLZ("c3dtlz4", n_obj=2).pareto_front().max(axis=0).tolist()
     [2.0, 2.0]
     """

@@ -61,8 +61,19 @@ def member(family: str, number: int, numbers: tuple[int, ...] | range) -> str:
 
 
 class ZDT(_Shiftable):
-    """Zitzler, Deb and Thiele (2000), problems 1-4 and 6. `shift` seeds a move of the optimum.
+    """The two-objective problems of Zitzler, Deb and Thiele (2000).
 
+    Parameters
+    ----------
+    number : int
+        1, 2, 3, 4 or 6.
+    n_var : int
+        Variables.
+    shift : int, optional
+        The seed of a move of the optimum to a random point in the middle 60% of each range. The front stays.
+
+    Examples
+    --------
     >>> problem = ZDT(1, shift=7)
     >>> problem.evaluate(problem.optimum).tolist()
     [0.0, 1.0]
@@ -75,7 +86,22 @@ class ZDT(_Shiftable):
 
 
 class DTLZ(KnownFrontFunction):
-    """Deb, Thiele, Laumanns and Zitzler (2005). `n_var` defaults to their choice for `n_obj`."""
+    """The scalable problems of Deb, Thiele, Laumanns and Zitzler (2005).
+
+    Parameters
+    ----------
+    number : int
+        1 to 7.
+    n_obj : int
+        Objectives, 2 to 15.
+    n_var : int, optional
+        Variables. By default `n_obj` + 9, but + 4 for DTLZ1 and + 19 for DTLZ7.
+
+    Examples
+    --------
+    >>> DTLZ(2, n_obj=5).n_var
+    14
+    """
 
     def __init__(self, number: int, n_obj: int = 3, n_var: int | None = None) -> None:
         name = member("dtlz", number, range(1, 8))
@@ -87,7 +113,25 @@ class DTLZ(KnownFrontFunction):
 
 
 class WFG(KnownFrontFunction):
-    """Huband, Hingston, Barone and While (2006). `k` variables set the position, 20 the distance."""
+    """The scalable problems of Huband, Hingston, Barone and While (2006).
+
+    Parameters
+    ----------
+    number : int
+        1 to 9.
+    n_obj : int
+        Objectives, 2 to 15.
+    n_var : int, optional
+        Variables. By default `k` + 20.
+    k : int, optional
+        Variables that set the position on the front: a multiple of `n_obj` − 1. By default twice that, and
+        at least 4.
+
+    Examples
+    --------
+    >>> WFG(4).n_var
+    24
+    """
 
     def __init__(self, number: int, n_obj: int = 3, n_var: int | None = None, k: int | None = None) -> None:
         name = member("wfg", number, range(1, 10))
@@ -116,7 +160,23 @@ class _CentredSphere(Problem):
 
 
 class SingleObjective(_Shiftable):
-    """`function` is sphere, ackley or rastrigin, as in Appendix A of Liu et al. Each has the minimum 0."""
+    """The functions of Appendix A of Liu et al. (2025). Each has the minimum 0.
+
+    Parameters
+    ----------
+    function : str
+        `sphere`, `ackley` or `rastrigin`.
+    n_var : int
+        Variables.
+    shift : int, optional
+        The seed of a move of the optimum to a random point in the middle 60% of each range.
+
+    Examples
+    --------
+    >>> problem = SingleObjective("sphere", shift=1)
+    >>> problem.evaluate(problem.optimum).tolist()
+    [0.0]
+    """
 
     def __init__(self, function: str, n_var: int = 30, shift: int | None = None) -> None:
         N_VAR.check("n_var", n_var)

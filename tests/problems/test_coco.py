@@ -15,7 +15,7 @@ from moteo_bench.problems.errors import InputError
 cocoex = pytest.importorskip("cocoex")
 
 
-@pytest.mark.parametrize(("function", "instance", "n_var"), [(1, 1, 2), (17, 4, 5), (55, 10, 3)])
+@pytest.mark.parametrize(("function", "instance", "n_var"), [(1, 1, 2), (17, 4, 5), (55, 10, 3), (57, 2, 2)])
 def test_a_runs_score_is_the_one_in_cocos_log(function, instance, n_var, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     problem, seen = BBOBBiobj(function, instance, n_var), []
@@ -26,7 +26,8 @@ def test_a_runs_score_is_the_one_in_cocos_log(function, instance, n_var, tmp_pat
     assert list(tmp_path.iterdir()) == []
     volume = moocore.hypervolume((F - known["ideal"]) / (known["nadir"] - known["ideal"]), ref=1)
 
-    suite = cocoex.Suite("bbob-biobj", "year: 2016", f"dimensions: {n_var} function_indices: {function}")
+    name, year = ("bbob-biobj", "year: 2016") if function <= 55 else ("bbob-biobj-ext", "")
+    suite = cocoex.Suite(name, year, f"dimensions: {n_var} function_indices: {function}")
     observed = suite.get_problem_by_function_dimension_instance(function, n_var, instance)
     observer = cocoex.Observer("bbob-biobj", "")
     observed.observe_with(observer)
@@ -34,7 +35,7 @@ def test_a_runs_score_is_the_one_in_cocos_log(function, instance, n_var, tmp_pat
     observed.free()
     last_line = next(tmp_path.rglob("*_hyp.dat")).read_text().splitlines()[-1].split()
     assert volume > 0 and last_line[0] == "1000"
-    assert known["hypervolume"] - volume == pytest.approx(float(last_line[1]), abs=1e-9)
+    assert (known["hypervolume"] or 1) - volume == pytest.approx(float(last_line[1]), abs=1e-9)
 
 
 def test_reference_values_are_cocos_and_a_placeholder_is_none(shared):
@@ -59,7 +60,7 @@ def test_copies_and_pickles_evaluate_alike():
         assert np.array_equal(twin.evaluate(X), F)
 
 
-@pytest.mark.parametrize("keys", [{"function": 56}, {"instance": 0}, {"n_var": 7}, {"bound": 1}])
+@pytest.mark.parametrize("keys", [{"function": 93}, {"instance": 0}, {"n_var": 7}, {"bound": 1}])
 def test_bad_keys_are_refused(keys):
     with pytest.raises(InputError, match=next(iter(keys))):
         BBOBBiobj(**keys)
