@@ -7,6 +7,7 @@ from moteo_bench.algorithms.mopso import MOPSO
 from moteo_bench.algorithms.moteo import MOTEO
 from moteo_bench.algorithms.moteo_gm import MOTEOGM
 from moteo_bench.algorithms.moteo_si import MOTEOSI
+from moteo_bench.algorithms.pls import PLS
 from moteo_bench.algorithms.random_search import RandomSearch
 from moteo_bench.algorithms.siting import Siting
 from moteo_bench.algorithms.siting_parts.repair import SitingRepair
@@ -19,6 +20,7 @@ __all__ = [
     "MOTEO",
     "MOTEOGM",
     "MOTEOSI",
+    "PLS",
     "RandomSearch",
     "Siting",
     "SitingRepair",

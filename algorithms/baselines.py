@@ -1,8 +1,4 @@
-"""pymoo's own algorithms, with checked parameters, a seeded tournament and no shared state.
-
-All but GDE3 cross by SBX and mutate polynomially, and take four keys for that: `crossover_prob` (a pair),
-`crossover_eta`, `mutation_prob` (a variable) and `mutation_eta`. None leaves pymoo's value for the algorithm.
-"""
+"""pymoo's own algorithms, with checked parameters, a seeded tournament and no shared state."""
 
 from copy import deepcopy
 from typing import Any
@@ -31,7 +27,38 @@ def nsga3(
     mutation_prob: float | None = None,
     mutation_eta: float | None = None,
 ) -> Algorithm:
-    """NSGA-III. The population is `pop_size`, or one member a direction if that is more."""
+    """NSGA-III (Deb and Jain, 2014).
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem to solve, which sets the number of objectives.
+    pop_size : int
+        Members of the population, unless there are more directions.
+    n_partitions : int, optional
+        Das-Dennis partitions of each objective. By default as many as fit in `pop_size`.
+    crossover_prob : float
+        The chance that SBX crosses a pair.
+    inner_partitions : int, optional
+        Those of a second layer of directions, halfway to the centre.
+    crossover_eta : float, optional
+        SBX's distribution index. By default 30.
+    mutation_prob : float, optional
+        The chance that polynomial mutation changes a variable. By default 1 / `n_var`.
+    mutation_eta : float, optional
+        The mutation's distribution index. By default 20.
+
+    Returns
+    -------
+    Algorithm
+        Ready for pymoo's `minimize`.
+
+    Examples
+    --------
+    >>> from pymoo.problems import get_problem
+    >>> nsga3(get_problem("zdt1"), pop_size=20).pop_size
+    20
+    """
     ref_dirs = directions(problem.n_obj, pop_size, n_partitions, inner_partitions)
     selection = TournamentSelection(func_comp=_less_violation)
     algorithm = NSGA3(ref_dirs, pop_size=max(pop_size, len(ref_dirs)), selection=selection)
@@ -53,6 +80,31 @@ def nsga2(
     mutation_prob: float | None = None,
     mutation_eta: float | None = None,
 ) -> Algorithm:
+    """NSGA-II (Deb, Pratap, Agarwal and Meyarivan, 2002).
+
+    Parameters
+    ----------
+    pop_size : int
+        Members of the population.
+    crossover_prob : float, optional
+        The chance that SBX crosses a pair. By default 0.9.
+    crossover_eta : float, optional
+        SBX's distribution index. By default 15.
+    mutation_prob : float, optional
+        The chance that polynomial mutation changes a variable. By default 1 / `n_var`.
+    mutation_eta : float, optional
+        The mutation's distribution index. By default 20.
+
+    Returns
+    -------
+    Algorithm
+        Ready for pymoo's `minimize`.
+
+    Examples
+    --------
+    >>> nsga2(pop_size=20).pop_size
+    20
+    """
     from pymoo.algorithms.moo.nsga2 import NSGA2
 
     algorithm = NSGA2(pop_size=checks.count("pop_size", pop_size, low=4))
@@ -68,6 +120,34 @@ def smsemoa(
     mutation_prob: float | None = None,
     mutation_eta: float | None = None,
 ) -> Algorithm:
+    """SMS-EMOA (Beume, Naujoks and Emmerich, 2007).
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem to solve, which sets the number of objectives.
+    pop_size : int
+        Members of the population.
+    crossover_prob : float, optional
+        The chance that SBX crosses a pair. By default 0.9.
+    crossover_eta : float, optional
+        SBX's distribution index. By default 15.
+    mutation_prob : float, optional
+        The chance that polynomial mutation changes a variable. By default 1 / `n_var`.
+    mutation_eta : float, optional
+        The mutation's distribution index. By default 20.
+
+    Returns
+    -------
+    Algorithm
+        Ready for pymoo's `minimize`.
+
+    Examples
+    --------
+    >>> from pymoo.problems import get_problem
+    >>> smsemoa(get_problem("zdt1"), pop_size=20).pop_size
+    20
+    """
     from pymoo.algorithms.moo.sms import SMSEMOA
 
     _need_objectives("SMS-EMOA", problem)
@@ -84,6 +164,34 @@ def agemoea2(
     mutation_prob: float | None = None,
     mutation_eta: float | None = None,
 ) -> Algorithm:
+    """AGE-MOEA-II (Panichella, 2022).
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem to solve, which sets the number of objectives.
+    pop_size : int
+        Members of the population.
+    crossover_prob : float, optional
+        The chance that SBX crosses a pair. By default 0.9.
+    crossover_eta : float, optional
+        SBX's distribution index. By default 15.
+    mutation_prob : float, optional
+        The chance that polynomial mutation changes a variable. By default 1 / `n_var`.
+    mutation_eta : float, optional
+        The mutation's distribution index. By default 20.
+
+    Returns
+    -------
+    Algorithm
+        Ready for pymoo's `minimize`.
+
+    Examples
+    --------
+    >>> from pymoo.problems import get_problem
+    >>> agemoea2(get_problem("zdt1"), pop_size=20).pop_size
+    20
+    """
     from pymoo.algorithms.moo.age2 import AGEMOEA2
 
     from moteo_bench.algorithms.parts.age import CompiledSurvival
@@ -95,12 +203,107 @@ def agemoea2(
 
 
 def gde3(pop_size: int = 100, CR: float = 0.5, *, F: float | None = None) -> Algorithm:
-    """GDE3. Without `F`, each child's scale is uniform from 0 to 1."""
+    """GDE3 (Kukkonen and Lampinen, 2005).
+
+    Parameters
+    ----------
+    pop_size : int
+        Members of the population.
+    CR : float
+        The chance that a child's variable comes from the mutant vector.
+    F : float, optional
+        The scale of the difference. By default uniform from 0 to 1 for each child.
+
+    Returns
+    -------
+    Algorithm
+        Ready for pymoo's `minimize`.
+
+    Examples
+    --------
+    >>> gde3(pop_size=20).pop_size
+    20
+    """
     from pymoo.algorithms.moo.gde3 import GDE3
 
-    checks.count("pop_size", pop_size, low=4)
-    scale = None if F is None else float(checks.number("F", F, 2, positive=True))
-    return deepcopy(GDE3(pop_size=pop_size, CR=checks.number("CR", CR, 1), F=scale))
+    return _with_differences(GDE3, pop_size, CR, F)
+
+
+def nsde(pop_size: int = 100, CR: float = 0.7, *, F: float | None = None) -> Algorithm:
+    """NSDE: NSGA-II's survival, with children by DE/rand/1/bin.
+
+    Parameters
+    ----------
+    pop_size : int
+        Members of the population.
+    CR : float
+        The chance that a child's variable comes from the mutant vector.
+    F : float, optional
+        The scale of the difference. By default uniform from 0 to 1 for each child.
+
+    Returns
+    -------
+    Algorithm
+        Ready for pymoo's `minimize`.
+
+    Examples
+    --------
+    >>> nsde(pop_size=20).pop_size
+    20
+    """
+    from pymoo.algorithms.moo.nsde import NSDE
+
+    return _with_differences(NSDE, pop_size, CR, F)
+
+
+def cmopso(
+    problem: Problem,
+    pop_size: int = 100,
+    *,
+    elite_size: int = 10,
+    max_velocity_rate: float = 0.2,
+    mutation_rate: float = 0.5,
+    normalise: bool | None = None,
+) -> Algorithm:
+    """CMOPSO, the competitive particle swarm of Zhang, Zheng, Cheng, Qiu and Jin (2018).
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem to solve, which sets the number of objectives.
+    pop_size : int
+        Members of the population.
+    elite_size : int
+        Leaders that are left when their archive outgrows `pop_size`.
+    max_velocity_rate : float
+        The longest step, as a share of the range.
+    mutation_rate : float
+        The chance that a particle gets polynomial mutation.
+    normalise : bool, optional
+        Divide each objective by its range. By default only if the ranges differ more than a thousandfold.
+
+    Returns
+    -------
+    Algorithm
+        Ready for pymoo's `minimize`.
+
+    Examples
+    --------
+    >>> from pymoo.problems import get_problem
+    >>> cmopso(get_problem("zdt1"), pop_size=20).pop_size
+    20
+    """
+    from moteo_bench.algorithms.parts._cmopso import SeededCMOPSO
+
+    _need_objectives("CMOPSO", problem)
+    algorithm = SeededCMOPSO(
+        _choice(normalise),
+        pop_size=checks.count("pop_size", pop_size, low=4),
+        elite_size=checks.count("elite_size", elite_size),
+        max_velocity_rate=checks.number("max_velocity_rate", max_velocity_rate, 1, positive=True),
+        mutation_rate=checks.number("mutation_rate", mutation_rate, 1),
+    )
+    return deepcopy(algorithm)
 
 
 def spea2(
@@ -112,6 +315,34 @@ def spea2(
     mutation_prob: float | None = None,
     mutation_eta: float | None = None,
 ) -> Algorithm:
+    """SPEA2 (Zitzler, Laumanns and Thiele, 2001).
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem to solve, which sets the number of objectives.
+    pop_size : int
+        Members of the population.
+    crossover_prob : float, optional
+        The chance that SBX crosses a pair. By default 0.9.
+    crossover_eta : float, optional
+        SBX's distribution index. By default 15.
+    mutation_prob : float, optional
+        The chance that polynomial mutation changes a variable. By default 1 / `n_var`.
+    mutation_eta : float, optional
+        The mutation's distribution index. By default 20.
+
+    Returns
+    -------
+    Algorithm
+        Ready for pymoo's `minimize`.
+
+    Examples
+    --------
+    >>> from pymoo.problems import get_problem
+    >>> spea2(get_problem("zdt1"), pop_size=20).pop_size
+    20
+    """
     from pymoo.algorithms.moo.spea2 import SPEA2, SPEA2Survival
 
     from moteo_bench.algorithms.parts.repairs import GuardedNormalization
@@ -140,7 +371,48 @@ def moead(
     mutation_prob: float | None = None,
     mutation_eta: float | None = None,
 ) -> Algorithm:
-    """MOEA/D. `decomposition` is tchebycheff or pbi: by default the first with two objectives."""
+    """MOEA/D (Zhang and Li, 2007), with constraints.
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem to solve, which sets the number of objectives.
+    pop_size : int
+        The most directions. Each has one member.
+    n_partitions : int, optional
+        Das-Dennis partitions of each objective. By default as many as fit in `pop_size`.
+    inner_partitions : int, optional
+        Those of a second layer of directions, halfway to the centre.
+    n_neighbors : int
+        Directions in a neighbourhood.
+    neighbor_mating_prob : float
+        The chance that parents come from the neighbourhood.
+    decomposition : str, optional
+        `tchebycheff` or `pbi`. By default the first with two objectives, and the second with more.
+    theta : float
+        PBI's penalty on the distance from a direction.
+    normalise : bool, optional
+        Divide each objective by its range. By default only if the ranges differ more than a thousandfold.
+    crossover_prob : float, optional
+        The chance that SBX crosses a pair. By default 1.
+    crossover_eta : float, optional
+        SBX's distribution index. By default 20.
+    mutation_prob : float, optional
+        The chance that polynomial mutation changes a variable. By default 1 / `n_var`.
+    mutation_eta : float, optional
+        The mutation's distribution index. By default 20.
+
+    Returns
+    -------
+    Algorithm
+        Ready for pymoo's `minimize`.
+
+    Examples
+    --------
+    >>> from pymoo.problems import get_problem
+    >>> moead(get_problem("zdt1"), pop_size=20).pop_size
+    20
+    """
     from moteo_bench.algorithms.parts.moead import ConstrainedMOEAD
 
     _need_objectives("MOEA/D", problem)
@@ -173,7 +445,44 @@ def rvea(
     mutation_prob: float | None = None,
     mutation_eta: float | None = None,
 ) -> Algorithm:
-    """RVEA. The angle penalty grows as t ** `alpha`. Directions adapt after each `adapt_freq` of the run."""
+    """RVEA (Cheng, Jin, Olhofer and Sendhoff, 2016).
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem to solve, which sets the number of objectives.
+    pop_size : int
+        The most directions. Each has one member.
+    n_partitions : int, optional
+        Das-Dennis partitions of each objective. By default as many as fit in `pop_size`.
+    inner_partitions : int, optional
+        Those of a second layer of directions, halfway to the centre.
+    alpha : float
+        The angle penalty grows as the share of the budget used, to this power.
+    adapt_freq : float
+        The share of the run after which the directions adapt again.
+    normalise : bool, optional
+        Divide each objective by its range. By default only if the ranges differ more than a thousandfold.
+    crossover_prob : float, optional
+        The chance that SBX crosses a pair. By default 1.
+    crossover_eta : float, optional
+        SBX's distribution index. By default 30.
+    mutation_prob : float, optional
+        The chance that polynomial mutation changes a variable. By default 1 / `n_var`.
+    mutation_eta : float, optional
+        The mutation's distribution index. By default 20.
+
+    Returns
+    -------
+    Algorithm
+        Ready for pymoo's `minimize`.
+
+    Examples
+    --------
+    >>> from pymoo.problems import get_problem
+    >>> rvea(get_problem("zdt1"), pop_size=20).pop_size
+    20
+    """
     from moteo_bench.algorithms.parts.repairs import FullBudgetRVEA, ScalingAPDSurvival
 
     _need_objectives("RVEA", problem)
@@ -198,6 +507,40 @@ def ctaea(
     mutation_prob: float | None = None,
     mutation_eta: float | None = None,
 ) -> Algorithm:
+    """C-TAEA (Li, Chen, Fu and Yao, 2019).
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem to solve, which sets the number of objectives.
+    pop_size : int
+        The most directions. Each has one member.
+    n_partitions : int, optional
+        Das-Dennis partitions of each objective. By default as many as fit in `pop_size`.
+    inner_partitions : int, optional
+        Those of a second layer of directions, halfway to the centre.
+    normalise : bool, optional
+        Divide each objective by its range. By default only if the ranges differ more than a thousandfold.
+    crossover_prob : float, optional
+        The chance that SBX crosses a pair. By default 1.
+    crossover_eta : float, optional
+        SBX's distribution index. By default 30.
+    mutation_prob : float, optional
+        The chance that polynomial mutation changes a variable. By default 1 / `n_var`.
+    mutation_eta : float, optional
+        The mutation's distribution index. By default 20.
+
+    Returns
+    -------
+    Algorithm
+        Ready for pymoo's `minimize`.
+
+    Examples
+    --------
+    >>> from pymoo.problems import get_problem
+    >>> ctaea(get_problem("zdt1"), pop_size=20).pop_size
+    20
+    """
     from pymoo.algorithms.moo.ctaea import CTAEA
 
     from moteo_bench.algorithms.parts.repairs import ScalingCADASurvival
@@ -227,6 +570,13 @@ def _with_operators(
     if mutation_eta is not None:
         mutation.eta = Real(checks.number("mutation_eta", mutation_eta))
     return algorithm
+
+
+def _with_differences(kind: type[Algorithm], pop_size: int, CR: float, F: float | None) -> Algorithm:
+    """A differential evolution of this kind, which shares no operator with another."""
+    checks.count("pop_size", pop_size, low=4)
+    scale = None if F is None else float(checks.number("F", F, 2, positive=True))
+    return deepcopy(kind(pop_size=pop_size, CR=checks.number("CR", CR, 1), F=scale))
 
 
 def _choice(normalise: bool | None) -> bool | None:

@@ -26,14 +26,25 @@ _MANTEGNA_SIGMA = (
 class MOALA(ArrayAlgorithm):
     """Multi-objective artificial lemming algorithm.
 
+    Parameters
+    ----------
+    pop_size : int
+        Members of the population.
+    archive_size : int
+        The most points that the archive, which is the result, may hold.
+    migration : float
+        The chance to migrate rather than dig.
+    suicide : float
+        The chance that a lemming beaten by the archive moves although the move is no gain.
+    fertility : float
+        The share of the population, worst first, that blends of archive members replace.
+
+    Examples
+    --------
     >>> from pymoo.optimize import minimize
     >>> from pymoo.problems import get_problem
     >>> len(minimize(get_problem("zdt1"), MOALA(pop_size=20), ("n_gen", 5), seed=1).pop)
     20
-
-    `migration` is the chance to migrate rather than dig. `suicide` is the chance that a lemming
-    beaten by the archive moves although the move is no gain. `fertility` is the share, worst
-    first, that blends of archive members replace.
     """
 
     def __init__(

@@ -19,15 +19,36 @@ _LAST_SCOPE = 0.1  # share of a scope that is left at the end of the budget
 class MOHFOA(ArrayAlgorithm):
     """Multi-objective hawkfish optimisation.
 
+    All fish start female. The female share p follows dp/dt = −a p (1 − D), where a is
+    `sex_change_rate` and the food D is the share of recent moves that improved. Females search
+    about their cluster's best. Males swim towards an archive leader and away from their cluster's
+    worst.
+
+    Parameters
+    ----------
+    pop_size : int
+        Members of the population.
+    archive_size : int
+        The most points that the archive, which is the result, may hold.
+    n_clusters : int
+        Groups of nearby fish. They re-form every ten iterations.
+    sex_change_rate : float
+        The rate a at which females turn male when food is short, an iteration.
+    female_scope : float
+        The standard deviation of a female's noise at the start, as a share of the range.
+    male_scope : float
+        The same for a male. It also scales his step away from his cluster's worst.
+    inflation : float
+        The margin of the archive's grid, as a share of each objective's range.
+    leader_pressure : float
+        A cell of the grid gives a leader with a chance in proportion to exp(−this × its count).
+
+    Examples
+    --------
     >>> from pymoo.optimize import minimize
     >>> from pymoo.problems import get_problem
     >>> len(minimize(get_problem("zdt1"), MOHFOA(pop_size=20), ("n_gen", 5), seed=1).pop)
     20
-
-    All fish start female. The female share p follows dp/dt = −a p (1 − D), where a is
-    `sex_change_rate` and the food D is the share of recent moves that improved. Females search
-    about their cluster's best. Males swim towards an archive leader and away from their cluster's
-    worst. Scopes are shares of the range.
     """
 
     def __init__(

@@ -15,13 +15,44 @@ from moteo_bench.algorithms.parts.variation import blends, gaussian_mutants
 class MOMA(ArrayAlgorithm):
     """Multi-objective mayfly algorithm.
 
+    The first half of the members are males, and female i follows male i. Velocities are in the
+    unit box, because dance, flight and visibility depend on scale.
+
+    Parameters
+    ----------
+    pop_size : int
+        Members of the population.
+    archive_size : int
+        The most points that the archive, which is the result, may hold.
+    inertia : float
+        The share of a mayfly's velocity that it keeps.
+    a1 : float
+        A male's pull towards his own best point.
+    a2 : float
+        A male's pull towards a leader from the archive.
+    a3 : float
+        A female's pull towards her mate.
+    visibility : float
+        A pull fades as exp(−this × distance²).
+    dance : float
+        The largest random step of a male whom his leader does not beat, as a share of the range.
+    flight : float
+        The largest random step of a female whom her mate does not beat, as a share of the range.
+    damping : float
+        The factor by which dance and flight shrink in each iteration.
+    n_children : int
+        Blends of two archive members in an iteration.
+    mu : float
+        The share of the variables that a mutant changes, rounded up.
+    sigma : float
+        The standard deviation of a mutant's noise, as a share of the range.
+
+    Examples
+    --------
     >>> from pymoo.optimize import minimize
     >>> from pymoo.problems import get_problem
     >>> len(minimize(get_problem("zdt1"), MOMA(pop_size=20), ("n_gen", 5), seed=1).pop)
     20
-
-    The first half of the members are males, and female i follows male i. Velocities are in the
-    unit box, because dance, flight and visibility depend on scale.
     """
 
     def __init__(

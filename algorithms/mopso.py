@@ -14,6 +14,34 @@ from moteo_bench.algorithms.parts.solutions import Floats, Solutions
 class MOPSO(ArrayAlgorithm):
     """Multi-objective particle swarm with a grid archive.
 
+    Parameters
+    ----------
+    pop_size : int
+        Members of the population.
+    archive_size : int
+        The most points that the archive, which is the result, may hold.
+    w : float
+        Inertia: the share of a particle's velocity that it keeps.
+    w_damping : float
+        The factor by which the inertia shrinks in each iteration.
+    c1 : float
+        The pull towards a particle's own best point.
+    c2 : float
+        The pull towards a leader from the archive.
+    n_cells : int
+        Cells of the archive's grid along each objective.
+    inflation : float
+        The margin of the archive's grid, as a share of each objective's range.
+    leader_pressure : float
+        A cell of the grid gives a leader with a chance in proportion to exp(−this × its count).
+    deletion_pressure : float
+        A cell of a full archive loses a point with a chance in proportion to exp(this × its count).
+    mutation_exponent : float
+        The chance and the reach of a mutation are (1 − t) to this power, where t is the share of the budget
+        used.
+
+    Examples
+    --------
     >>> from pymoo.optimize import minimize
     >>> from pymoo.problems import get_problem
     >>> len(minimize(get_problem("zdt1"), MOPSO(archive_size=5), ("n_gen", 20), seed=1).F)

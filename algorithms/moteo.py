@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from moteo_bench._kernels import kernel
 from moteo_bench.algorithms.parts import checks
 from moteo_bench.algorithms.parts.base import ArrayAlgorithm
 from moteo_bench.algorithms.parts.dominance import crowding, front_of_ranked, rank
-from moteo_bench.algorithms.parts.kernels import kernel
 from moteo_bench.algorithms.parts.solutions import Floats, Indices, Solutions
 from moteo_bench.algorithms.parts.variation import gaussian_mutants
 
@@ -15,13 +15,32 @@ from moteo_bench.algorithms.parts.variation import gaussian_mutants
 class MOTEO(ArrayAlgorithm):
     """Multi-objective thermal exchange optimisation, as published.
 
+    Each child cools from a member towards an environment. The factor (1 − c U) of that
+    environment pulls towards x = 0, in the problem's own coordinates.
+
+    Parameters
+    ----------
+    pop_size : int
+        Members of the population.
+    crossover_share : float
+        Cooled children in an iteration, as a share of the population.
+    mutant_share : float
+        Mutants in an iteration, as a share of the population.
+    mu : float
+        The share of the variables that a mutant changes, rounded up.
+    sigma : float
+        The standard deviation of a mutant's noise, as a share of the range.
+    c1 : float
+        The constant part of c = c1 + c2 (1 − t), where t is the share of the budget used.
+    c2 : float
+        The part of c that fades over the run.
+
+    Examples
+    --------
     >>> from pymoo.optimize import minimize
     >>> from pymoo.problems import get_problem
     >>> minimize(get_problem("zdt1"), MOTEO(), ("n_eval", 500), seed=1).algorithm.evaluator.n_eval
     500
-
-    Each child cools from a member towards an environment. The factor (1 − c U) of that
-    environment pulls towards x = 0, in the problem's own coordinates.
     """
 
     def __init__(

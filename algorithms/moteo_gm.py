@@ -11,15 +11,30 @@ from moteo_bench.algorithms.parts.solutions import Floats, Indices, Solutions
 class MOTEOGM(MOTEO):
     """MOTEO with roulette leaders, a shrinking Gaussian mutation and crowding distance.
 
+    Each mechanism is a switch. Other keywords are `MOTEO`'s.
+
+    Parameters
+    ----------
+    pop_size : int
+        Members of the population.
+    sigma : float
+        The standard deviation of a mutant's noise at the start, as a share of the range.
+    sigma_decay : float
+        What is left of `sigma` at the end of the budget. It falls geometrically.
+    roulette : bool
+        Draw environments and mutants from the first front by crowding distance. If false, from all members
+        alike.
+    gaussian : bool
+        Make Gaussian mutants. If false, there are none.
+    crowding : bool
+        Break ties in rank by crowding distance. If false, at random.
+
+    Examples
+    --------
     >>> from pymoo.optimize import minimize
     >>> from pymoo.problems import get_problem
     >>> minimize(get_problem("zdt1"), MOTEOGM(), ("n_eval", 2_000), seed=1).F.shape[1]
     2
-
-    Each mechanism is a switch. Without `roulette`, environments and mutants come from uniform
-    members; without `gaussian` there are no mutants; without `crowding`, ties in rank break at random.
-    σ falls geometrically from `sigma` to `sigma * sigma_decay` of the range.
-    Other keywords are MOTEO's.
     """
 
     def __init__(

@@ -12,10 +12,11 @@ from moteo_bench.algorithms.parts.directions import directions
 from moteo_bench.problems.functions import DTLZ, ZDT
 
 NEWER = ["moead", "rvea", "spea2", "ctaea"]
+WITHOUT_SBX = ["nsde", "cmopso"]
 
 
 def make(name, problem, **keys):
-    return getattr(baselines, name)(*[problem] * (name not in ("nsga2", "gde3")), **keys)
+    return getattr(baselines, name)(*[problem] * (name not in ("nsga2", "gde3", "nsde")), **keys)
 
 
 def final_X(name, problem, n_gen=4, **keys):
@@ -57,8 +58,8 @@ class WithUnits(Problem):
         out["F"] = np.where(x[:, 1:] > self.hole_from, np.nan, F)
 
 
-@pytest.mark.parametrize("name", ["moead", "rvea", "ctaea"])
-def test_directions_spread_over_objectives_of_unlike_size(name):
+@pytest.mark.parametrize("name", ["moead", "rvea", "ctaea", "cmopso"])
+def test_members_spread_over_objectives_of_unlike_size(name):
     problem = WithUnits()
     pop = minimize(problem, make(name, problem, pop_size=12), ("n_gen", 30), seed=1).pop
     assert np.diff(np.sort(np.r_[0, pop.get("X")[:, 0], 1])).max() < 0.4
@@ -71,7 +72,7 @@ def test_moead_collapses_without_that_scaling_and_ignores_nan():
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", NEWER)
+@pytest.mark.parametrize("name", NEWER + WITHOUT_SBX)
 def test_constraints_are_met_and_the_seed_alone_decides(name):
     problem = pymoo_problem("tnk")
     first, second = (final_X(name, problem, 15) for _ in range(2))
@@ -95,8 +96,18 @@ def test_each_operator_key_changes_the_search_of_its_own_run_only(name):
     assert np.array_equal(plain, final_X(name, problem, 3))
 
 
-def test_gde3_takes_a_scale():
-    assert not np.array_equal(final_X("gde3", ZDT(1)), final_X("gde3", ZDT(1), F=0.5))
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [("gde3", {"F": 0.5}), ("nsde", {"F": 0.5}), ("nsde", {"CR": 0.1}), ("cmopso", {"mutation_rate": 0})],
+)
+def test_other_keys_change_the_search(name, keys):
+    assert not np.array_equal(final_X(name, ZDT(1)), final_X(name, ZDT(1), **keys))
+
+
+def test_cmopso_cuts_its_leaders_by_the_seed():
+    """On DTLZ2 they outgrow the population at once."""
+    first, second, fewer = (final_X("cmopso", DTLZ(2), 8, elite_size=size) for size in (6, 6, 2))
+    assert np.array_equal(first, second) and not np.array_equal(first, fewer)
 
 
 def test_rvea_spends_its_whole_budget():

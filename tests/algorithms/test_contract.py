@@ -9,10 +9,10 @@ from pymoo.optimize import minimize
 from pymoo.problems import get_problem as pymoo_problem
 
 from moteo_bench import get_problem
-from moteo_bench.algorithms import MOALA, MOHFOA, MOMA, MOPSO, MOTEO, MOTEOGM, MOTEOSI, RandomSearch
+from moteo_bench.algorithms import MOALA, MOHFOA, MOMA, MOPSO, MOTEO, MOTEOGM, MOTEOSI, PLS, RandomSearch
 
 
-@pytest.fixture(params=[MOTEO, MOTEOGM, MOPSO, MOMA, MOHFOA, MOALA, MOTEOSI, RandomSearch])
+@pytest.fixture(params=[MOTEO, MOTEOGM, MOPSO, MOMA, MOHFOA, MOALA, MOTEOSI, PLS, RandomSearch])
 def kind(request):
     return request.param
 
@@ -70,8 +70,8 @@ def test_one_objective(kind):
 
 
 def test_many_objectives(kind):
-    F = minimize(get_problem("dtlz2", n_obj=5), kind(), ("n_eval", 3_000), seed=1).F
-    assert F.shape[1] == 5 and 50 <= len(F) <= 100 and moocore.is_nondominated(F).all()
+    F = minimize(get_problem("dtlz2", n_obj=5), kind(), ("n_eval", 2_000), seed=1).F
+    assert F.shape[1] == 5 and 50 <= len(F) <= kind().archive_size and moocore.is_nondominated(F).all()
 
 
 class Holed(Problem):

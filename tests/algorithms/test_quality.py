@@ -54,7 +54,7 @@ class Moved(Problem):
 
 @pytest.mark.parametrize(("kind", "invariant"), [(MOTEOSI, True), (MOTEOGM, False)])
 def test_only_moteo_si_ignores_where_the_origin_is(kind, invariant):
-    here, there = (minimize(Moved(by), kind(), ("n_gen", 5), seed=1).pop.get("X") - by for by in (0, 64))
+    here, there = (minimize(Moved(by), kind(), ("n_gen", 16), seed=1).pop.get("X") - by for by in (0, 64))
     assert np.allclose(here, there) == invariant
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from typing import Any
 
 # By the name of the class or function that its YAML file gives as `_target_`. All others are at 1.
-REVISIONS: dict[str, int] = {"EVCSProblem": 2, "MOTEOSI": 2, "Siting": 2, "nsga3": 2}
+REVISIONS: dict[str, int] = {"EVCSProblem": 2, "MOTEOSI": 3, "Siting": 2, "nsga3": 2}
 
 # Of how the station problem reads and completes a user's own case. The built-in cases do not depend on it.
 READERS_REVISION = 2
