@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import wilcoxon
 
 from moteo_bench.problems.arrays import Floats
 from moteo_bench.problems.suite import shipped
@@ -17,7 +16,7 @@ from moteo_bench.scoring.study import Competitor, Instance, Study
 TITLE = "Holdout"
 _WORDS = {1: "ahead", 0: "level", -1: "behind"}
 _HOLDS, _FAILS, _UNCONFIRMED = "holds", "does not hold", "is not confirmed"
-_NO_STANDING, _UNTESTED = "is unknown", "is not tested"
+_NO_STANDING, _UNTESTED, _VOID = "is unknown", "is not tested", "is void"
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +24,7 @@ class _Solver:
     name: str
     solver_class: str
     is_baseline: bool
+    had_outside_knowledge: bool  # on the suite or here
     holdout: Floats  # its median share on each drawn instance
     suite: Floats | None  # and on the case that each was drawn from
 
@@ -58,11 +58,11 @@ def holdout_section(study: Study, times: Times, alpha: float) -> Section:
         return Section(TITLE)
     is_comparable = follows_the_suite(study.rule) and all(each.budget == shipped.BUDGET for each in drawn)
     on_suite = own_entrants(study, times) if is_comparable else {}
-    solvers = [_solver(c, drawn, on_suite.get(c), is_comparable) for c in complete]
+    solvers = [_solver(study, c, drawn, on_suite.get(c), is_comparable) for c in complete]
     solvers.sort(key=lambda solver: (solver.solver_class, -solver.holdout.mean()))
     duels = {solver: _duels(solver, solvers, alpha) for solver in solvers}
     can_test = (len(solvers) - 1) * 2.0 ** (1 - len(drawn)) < alpha  # by the least p of a signed-rank test
-    verdicts = {solver: _verdict(each) if can_test else _UNTESTED for solver, each in duels.items()}
+    verdicts = {solver: _verdict(solver, each, can_test) for solver, each in duels.items()}
 
     numbers = sorted({str(instance.problem.config["instance"]) for instance in drawn})
     scope = f"holdout {listed(numbers)} ({counted(len(drawn), 'instance')})"
@@ -79,7 +79,11 @@ def _is_drawn(instance: Instance) -> bool:
 
 
 def _solver(
-    competitor: Competitor, drawn: list[Instance], own: shipped.Entrant | None, is_comparable: bool
+    study: Study,
+    competitor: Competitor,
+    drawn: list[Instance],
+    own: shipped.Entrant | None,
+    is_comparable: bool,
 ) -> _Solver:
     """Its standing on the suite is that of the study's own runs, or else the shipped one."""
     runs = [instance.runs[competitor] for instance in drawn]
@@ -92,6 +96,9 @@ def _solver(
         competitor.name,
         solver_class([run for each in runs for run in each]),
         baseline is not None,
+        any(
+            run.record.outside_knowledge for each in study.instances for run in each.runs.get(competitor, ())
+        ),
         np.array(medians),
         None if suite is None else np.array(suite),
     )
@@ -106,6 +113,8 @@ def _duels(solver: _Solver, solvers: list[_Solver], alpha: float) -> list[_Duel]
 
 
 def _leads(differences: dict[_Solver, Floats], alpha: float) -> dict[_Solver, _Lead]:
+    from scipy.stats import wilcoxon  # slow to import, and few reports need it
+
     def test(each: Floats) -> tuple[float, int]:
         above, below = (float(wilcoxon(d, alternative="greater").pvalue) for d in (each, -each))
         return min(1.0, 2 * min(above, below)), 1 if above < below else -1
@@ -118,13 +127,19 @@ def _leads(differences: dict[_Solver, Floats], alpha: float) -> dict[_Solver, _L
     }
 
 
-def _verdict(duels: list[_Duel]) -> str:
+def _verdict(solver: _Solver, duels: list[_Duel], can_test: bool) -> str:
+    if solver.had_outside_knowledge:
+        return _VOID
+    if not can_test:
+        return _UNTESTED
     found = {duel.verdict for duel in duels}
     return next(verdict for verdict in (_FAILS, _UNCONFIRMED, _HOLDS, _NO_STANDING) if verdict in found)
 
 
 def _finding(solver: _Solver, duels: list[_Duel], verdict: str, scope: str) -> str:
     text = f"On {scope}, {solver.name} scores {solver.holdout.mean():.4f}."
+    if verdict == _VOID:
+        return f"{text} It has no standing, since some of its runs used outside knowledge."
     if verdict == _UNTESTED:
         return f"{text} There are too few instances to test its standing."
     phrases = {1: "It is significantly ahead of", 0: "The test cannot tell it from", -1: "It is behind"}

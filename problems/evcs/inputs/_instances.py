@@ -14,7 +14,7 @@ import numpy as np
 from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.model import StationModel
-from moteo_bench.problems.evcs.plan import Coding
+from moteo_bench.problems.evcs.plan import Encoding
 
 _MAX_DRAWS = 100
 _N_LAYOUTS = 24
@@ -24,8 +24,8 @@ _N_WAVES = 12
 
 
 def draw_instance(
-    base: StationModel, coding_of: Callable[[StationModel], Coding]
-) -> tuple[StationModel, Coding]:
+    base: StationModel, coding_of: Callable[[StationModel], Encoding]
+) -> tuple[StationModel, Encoding]:
     """The model and the encoding of the relative that `base.settings.instance` names."""
     number, coding = base.settings.instance, coding_of(base)
     # Cases on one feeder would otherwise share their draws.
@@ -80,7 +80,7 @@ def _moved(rating_mw: Floats, buses: Ints, rng: np.random.Generator) -> Floats:
     return np.bincount(np.resize(rng.permutation(buses), len(units)), units, len(rating_mw)).astype(float)
 
 
-def _generous_plans(model: StationModel, coding: Coding, rng: np.random.Generator) -> Floats:
+def _generous_plans(model: StationModel, coding: Encoding, rng: np.random.Generator) -> Floats:
     """Well-spaced layouts with the most chargers, each with no batteries and with the largest."""
     blocks = np.full((2, _N_LAYOUTS, coding.n_stations, len(coding.levels)), 0.5)
     blocks[..., 0] = (
@@ -93,7 +93,7 @@ def _generous_plans(model: StationModel, coding: Coding, rng: np.random.Generato
     return np.pad(stations, [(0, 0), (0, coding.n_var - stations.shape[1])])
 
 
-def _layout(model: StationModel, coding: Coding, rng: np.random.Generator) -> Ints:
+def _layout(model: StationModel, coding: Encoding, rng: np.random.Generator) -> Ints:
     """Sites added one by one within the spacing rule, each among those that shorten the drive most."""
     case, radius_km = model.case, model.sizes.service_radius_km
     sites = case.existing.site.tolist() if case.existing else [int(rng.integers(coding.n_sites))]
