@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from moteo_bench.problems._watchers import tell_watchers
-from moteo_bench.problems.arrays import Floats, Ints
+from moteo_bench.problems.arrays import Bools, Floats, Ints
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs._allowed import Allowed, allowed_on
 from moteo_bench.problems.evcs._assessment import Assessment as Assessment
+from moteo_bench.problems.evcs._dispatch import Dispatcher
 from moteo_bench.problems.evcs._objectives import ALWAYS_REPORTED
 from moteo_bench.problems.evcs.case import Case
 from moteo_bench.problems.evcs.cost import PARTS, yearly_costs
@@ -17,10 +18,7 @@ from moteo_bench.problems.evcs.grid._asset_set import AssetSet, Placements
 from moteo_bench.problems.evcs.grid._criteria import Limit, read_constraints
 from moteo_bench.problems.evcs.grid._objectives import VOLTAGE_SCALE_PU, grid_constraints
 from moteo_bench.problems.evcs.grid._state import Added, Detail, GridState
-from moteo_bench.problems.evcs.grid.cheapest_day import terms_of
 from moteo_bench.problems.evcs.grid.days import DayGrid, DaySummary
-from moteo_bench.problems.evcs.grid.linear_limits import linearised
-from moteo_bench.problems.evcs.grid.price_dispatch import PriceDispatch, PricedSites
 from moteo_bench.problems.evcs.grid.storage import Batteries
 from moteo_bench.problems.evcs.limits import (
     _risk_constraint,
@@ -78,33 +76,16 @@ class StationModel:
 
     def _take_case(self, case: Case) -> None:
         self.case, self.typical, s = case, case.climate.typical, self.settings
-        p_mw, q_mvar = case.demand(self.typical)
         self._allowance = self.allowed.allowance(case.feeder, s)
-        self.grid = DayGrid(case.feeder, p_mw, q_mvar, self._allowance)
+        self.grid = DayGrid(case.feeder, *case.demand(self.typical), self._allowance)
         today = GridState.with_nothing_built(self.grid, self.typical.weight)
         self.without_stations = today.days
         self.baseline = {
             each.name: float(each.values(today)[0]) for each in self.reported if each.concerns_grid
         }
         self.accounts = Accounts(s, s.price_list, self.tariff, self.typical)
-        R = case.resistance
-        self._signal, self._resistance = np.einsum("sb,dhb->sdh", R, p_mw, order="C"), R[:, case.sites.bus]
-        self.by_price = self._price_dispatch(p_mw, q_mvar) if s.dispatch == "price" else None
-
-    def _price_dispatch(self, p_mw: Floats, q_mvar: Floats) -> PriceDispatch:
-        s, case, prices = self.settings, self.case, self.settings.price_list
-        limits = s.min_vm_pu, s.max_vm_pu, s.max_loading
-        below_pu, above_pu, rating_factor = self._allowance or (0.0, 0.0, 1.0)
-        eased = s.min_vm_pu - below_pu, s.max_vm_pu + above_pu, s.max_loading * rating_factor
-        linear = linearised(case.feeder, p_mw, q_mvar, case.sites.bus, case.resistance, eased)
-        tariffs, tariff_of_day = np.unique(
-            self.tariff.on(self.typical).round(12), axis=0, return_inverse=True
-        )
-        peak_per_kw = prices["demand_charge"] * 12 / 365
-        terms = terms_of(
-            tariffs, s.bess_efficiency, prices["export_share"], prices["wear_per_kwh"], peak_per_kw
-        )
-        return PriceDispatch(self.grid, case.sites.bus, linear, limits, terms, tariff_of_day.ravel())
+        self._dispatcher = Dispatcher(s, case, self.grid, self.batteries, self.tariff, self._allowance)
+        self.by_price = self._dispatcher.by_price
 
     def _take_arrivals(self, arrivals: Arrivals) -> None:
         s, self.arrivals = self.settings, arrivals
@@ -154,9 +135,11 @@ class StationModel:
     def _stream(self, purpose: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.settings.seed, spawn_key=(purpose,)))
 
-    def unseen_days(self) -> SampledDays:
-        """Out-of-sample days: no objective or limit has seen them."""
+    def out_of_sample_days(self) -> SampledDays:
+        """Fresh days that no objective or limit has seen."""
         return sample_days(self.case, self.fleet, self.settings.n_test_days, self._stream(_TEST))
+
+    unseen_days = out_of_sample_days
 
     def standing(self, site: Ints) -> Plans:
         """What is already built at these sites, in their shape."""
@@ -184,79 +167,88 @@ class StationModel:
         plans.check(len(self.case.sites.bus), len(self.typical.names))
         plans = self._connected(plans).ordered(self.case.feeder.bus_ids[self.case.sites.bus])
         service = self.queues.serve(plans.site, plans.chargers, plans.connection_kw)
-        state = self._state(plans, service, *self._dispatch(plans, service))
+        assets, failed = self._assets(plans)
+        state = self._state(plans, service, assets, *self._dispatcher.schedules(plans, service, assets))
         if self.risk:
-            state = self._with_risk(state, screen)
+            state = self._with_risk(self.risk, state, assets, screen)
         for each in self.reported:
             if with_npv or each.name != "npv":
                 state.value(each.name)
         if screen:
             self.detail = state.grid.detail
-        return state
+        return state if failed is None else _failing(state, failed)
 
-    def _state(self, plans: Plans, service: Service, schedule_mw: Floats, grid: GridState) -> Assessment:
-        """With every limit but the risk."""
-        s, loss_mwh = self.settings, grid.mean(grid.days.loss_mwh)
-        standing = self.standing(plans.site) if self.case.existing else None
-        costs = yearly_costs(
-            plans, self.case.sites.land_cny_m2, loss_mwh - self.baseline["loss"], s, standing
+    def _assets(self, plans: Plans) -> tuple[Added | None, Bools | None]:
+        """What they add to the demand, and the plans for which that is no number, if there are any."""
+        if plans.assets is None:
+            return None, None
+        added = self.assets.added(plans.assets, self.grid, self.typical.pv_pu, self.typical.wind_pu)
+        assert added.q_mvar is not None
+        failed = ~np.isfinite(added.p_mw.sum(axis=(1, 2, 3)) + added.q_mvar.sum(axis=(1, 2, 3)))
+        added.p_mw[failed] = added.q_mvar[failed] = 0.0
+        return added, failed if failed.any() else None
+
+    def _state(
+        self,
+        plans: Plans,
+        service: Service,
+        assets: Added | None,
+        schedule_mw: Floats,
+        days: DaySummary | None = None,
+    ) -> Assessment:
+        """With every limit but the risk. `days` is the power flow, if it is known."""
+        s, sites, weight = self.settings, self.case.sites, self.typical.weight
+        bus, p_mw, daily_mw, q_mvar = Added(sites.bus[plans.site], schedule_mw, service.load_mw).joined(
+            assets
         )
+        grid = GridState(self.grid, weight, bus, p_mw, q_mvar, daily_mw, detail=self.detail, days=days)
+        known = {"loss": grid.mean(grid.days.loss_mwh)}
+        old = self.standing(plans.site) if self.case.existing else None
+        costs = yearly_costs(plans, sites.land_cny_m2, known["loss"] - self.baseline["loss"], s, old)
         if self.assets:
             of_assets = self.assets.yearly_costs(plans.assets or Placements.none(len(grid)), s.discount_rate)
             costs |= {f"{kind}_cny": cost for kind, cost in of_assets.items()}
         state = Assessment(
-            plans,
-            {"loss": loss_mwh},
-            costs,
-            [],
-            service,
-            schedule_mw,
-            grid.days,
-            grid=grid,
-            model=self,
-            standing=standing,
+            plans, known, costs, [], service, schedule_mw, grid.days, grid=grid, model=self, standing=old
         )
         first = len(self._spacing) if plans.site.shape[1] < 2 else 0
-        state.limits.extend(each.check(state) for each in self.constraints[first : -1 if self.risk else None])
+        state.limits.extend(
+            [each.check(state) for each in self.constraints[first : -1 if self.risk else None]]
+        )
         return state
 
-    def _with_risk(self, state: Assessment, screen: bool) -> Assessment:
-        assert self.risk
-        plans, service = state.plans, state.service
+    def _with_risk(
+        self, risk: RiskLimit, state: Assessment, assets: Added | None, screen: bool
+    ) -> Assessment:
+        """A plan whose cheapest schedule breaks only the risk is dispatched again.
+
+        It then keeps its shortfall of voltage in reserve. The last resort is to level the load.
+        """
+        plans, schedule_mw = state.plans, state.schedule_mw.copy()
         tested, margin_pu = state.feasible | (not screen), np.full(len(state), -VOLTAGE_SCALE_PU)
-        margin_pu[tested] = self.risk.margin_pu(plans[tested], state.schedule_mw[tested])
-        if self.by_price and plans.schedule_mw is None:
-            schedule_mw = state.schedule_mw.copy()
-            rows = np.flatnonzero(state.feasible & (margin_pu < 0) & plans.bess_mwh.any(axis=1))
-            if len(rows):
-                schedule_mw[rows], margin_pu[rows] = self._safer(
-                    plans[rows], schedule_mw[rows], margin_pu[rows]
-                )
-                state = self._state(plans, service, schedule_mw, self._grid(plans, service, schedule_mw))
+        margin_pu[tested] = risk.margin_pu(plans[tested], schedule_mw[tested])
+        may_yield = (
+            state.feasible & plans.bess_mwh.any(axis=1) & bool(self.by_price and plans.schedule_mw is None)
+        )
+        reserve_pu = np.zeros(len(state))
+        for attempt in range(_MAX_RESERVES + 1):
+            if not len(rows := np.flatnonzero(may_yield & (margin_pu < 0))):
+                break
+            reserve_pu[rows] += _RESERVE_STEP_PU - margin_pu[rows]
+            some, others = plans[rows], assets and assets.of(rows)
+            service = self.queues.serve(some.site, some.chargers, some.connection_kw)
+            tried_mw, days = self._dispatcher.schedules(
+                some, service, others, reserve_pu[rows], level=attempt == _MAX_RESERVES
+            )
+            tried_pu = risk.margin_pu(some, tried_mw)
+            better = (tried_pu > margin_pu[rows]) & self._state(
+                some, service, others, tried_mw, days
+            ).feasible
+            schedule_mw[rows[better]], margin_pu[rows[better]] = tried_mw[better], tried_pu[better]
+        if reserve_pu.any():
+            state = self._state(plans, state.service, assets, schedule_mw)
         state.limits.append(self.constraints[-1].grade(margin_pu))
         return state
-
-    def _safer(self, plans: Plans, schedule_mw: Floats, margin_pu: Floats) -> tuple[Floats, Floats]:
-        """Schedules with a wider risk margin, for plans whose cheapest one goes too near a voltage limit.
-
-        Each is dispatched again with its shortfall in reserve. The last resort is to level the load.
-        """
-        assert self.risk
-        reserve_pu, rows = np.zeros(len(margin_pu)), np.arange(len(margin_pu))
-        for attempt in range(_MAX_RESERVES + 1):
-            reserve_pu[rows] += _RESERVE_STEP_PU - margin_pu[rows]
-            service = self.queues.serve((some := plans[rows]).site, some.chargers, some.connection_kw)
-            tried_mw, grid = self._dispatch(some, service, reserve_pu[rows], level=attempt == _MAX_RESERVES)
-            tried_pu = self.risk.margin_pu(some, tried_mw)
-            holds = [limit.holds for limit in self.grid_limits(grid.days)]
-            is_better = (tried_pu > margin_pu[rows]) & np.all(holds, axis=0)
-            schedule_mw[rows[is_better]], margin_pu[rows[is_better]] = (
-                tried_mw[is_better],
-                tried_pu[is_better],
-            )
-            if not len(rows := rows[margin_pu[rows] < 0]):
-                break
-        return schedule_mw, margin_pu
 
     def over_days(self, values: Floats) -> Floats:
         """The weighted mean over typical days. A matrix product could round differently in each batch."""
@@ -269,61 +261,6 @@ class StationModel:
             return placed.bus, *np.zeros((2, *placed.bus.shape, *days.pv_pu.shape))
         grid = DayGrid(self.case.feeder, *self.case.demand(days))
         return placed.bus, *self.assets.demand(placed, grid, days.pv_pu, days.wind_pu)
-
-    def _assets(self, plans: Plans) -> Added | None:
-        return plans.assets and self.assets.added(
-            plans.assets, self.grid, self.typical.pv_pu, self.typical.wind_pu
-        )
-
-    def _grid(
-        self,
-        plans: Plans,
-        service: Service,
-        schedule_mw: Floats,
-        others: Added | None = None,
-        days: DaySummary | None = None,
-    ) -> GridState:
-        added = Added(self.case.sites.bus[plans.site], schedule_mw, service.load_mw)
-        bus, p_mw, daily_mw, q_mvar = added.joined(others or self._assets(plans))
-        return GridState(
-            self.grid, self.typical.weight, bus, p_mw, q_mvar, daily_mw, detail=self.detail, days=days
-        )
-
-    def _dispatch(
-        self, plans: Plans, service: Service, reserve_pu: Floats | None = None, *, level: bool = False
-    ) -> tuple[Floats, GridState]:
-        """The batteries' schedules, and the feeder under them."""
-        s, others, days = self.settings, self._assets(plans), None
-        if plans.schedule_mw is not None:
-            schedule_mw = self.batteries.repair(plans.schedule_mw, plans.bess_mwh, plans.bess_mw)
-        elif self.by_price and not level:
-            usable_mwh = plans.bess_mwh * (s.bess_soc_max - s.bess_soc_min)
-            priced = PricedSites(plans.site, service.load_mw, service.busy_day_mw, usable_mwh, plans.bess_mw)
-            schedule_mw, days = self.by_price.run(priced, others, reserve_pu)
-        else:
-            schedule_mw = self._levelled(plans, service.load_mw, others)
-        if plans.connection_kw is not None:
-            schedule_mw, days = self._within_connections(plans, service.load_mw, schedule_mw), None
-        return schedule_mw, self._grid(plans, service, schedule_mw, others, days)
-
-    def _levelled(self, plans: Plans, ev_mw: Floats, others: Added | None) -> Floats:
-        site, passes = plans.site, self.settings.dispatch_passes
-        R = self._resistance[site[:, :, None], site[:, None]]
-        if others is None:
-            return self.batteries.dispatch_at(
-                site, self._signal, R, ev_mw, plans.bess_mwh, plans.bess_mw, passes
-            )
-        shared = self.case.resistance[site[:, :, None], others.bus[:, None]]
-        signal = self._signal[site] + np.einsum("psu,pudh->psdh", shared, others.p_mw)
-        return self.batteries.dispatch(signal, R, ev_mw, plans.bess_mwh, plans.bess_mw, passes)
-
-    def _within_connections(self, plans: Plans, ev_mw: Floats, schedule_mw: Floats) -> Floats:
-        """A battery gets what its site's chargers leave of the connection."""
-        assert plans.connection_kw is not None
-        most_mw, ev_mw = plans.connection_kw[..., None, None] / 1e3, ev_mw[:, :, None]
-        allowed_mw = schedule_mw.clip(-most_mw - ev_mw, np.maximum(most_mw - ev_mw, 0))
-        is_cut = (allowed_mw != schedule_mw).any(axis=3, keepdims=True)
-        return np.where(is_cut, self.batteries.repair(allowed_mw, plans.bess_mwh, plans.bess_mw), schedule_mw)
 
     def spacing_limits(self, site: np.ndarray) -> list[Limit]:
         """Of layouts in which every site is a new station."""
@@ -339,6 +276,16 @@ class StationModel:
         nothing = Placements.none(len(days.converged))
         state = GridState(self.grid, self.typical.weight, nothing.bus, nothing.size, days=days)
         return [each.check(state) for each in self._of_grid]
+
+
+def _failing(state: Assessment, failed: Bools) -> Assessment:
+    """With NaN for every objective and limit of the `failed` plans."""
+    nan = np.where(failed, np.nan, 0.0)
+    return replace(
+        state,
+        objectives={name: values + nan for name, values in state.objectives.items()},
+        limits=[replace(each, value=each.value + nan, g=each.g + nan) for each in state.limits],
+    )
 
 
 def _cost_labels(assets: AssetSet) -> dict[str, str]:

@@ -329,8 +329,11 @@ class EVCSProblem(Problem):
         out["F"], out["G"] = results[:, : self.n_obj], results[:, self.n_obj :]
 
     def _objectives_and_limits(self, X: Floats) -> Floats:
-        found = self.model.assess(self.coding.decode(X), screen=True, with_npv=False)
-        objectives = [-found.value(o.name) if o.maximise else found.value(o.name) for o in self.objectives]
+        with_npv = any(each.name == "npv" for each in self.objectives)
+        found = self.model.assess(self.coding.decode(X), screen=True, with_npv=with_npv)
+        objectives = [
+            -found.objectives[o.name] if o.maximise else found.objectives[o.name] for o in self.objectives
+        ]
         return np.array(objectives + [limit.g for limit in found.limits]).T.copy()
 
     # The exact or best-known front of an instance of the suite, and its plans.

@@ -12,7 +12,7 @@ import numpy as np
 from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.errors import InputError, unknown
 from moteo_bench.problems.evcs.grid._assets import KINDS, MAX_UNITS, Asset, Hours, PlacedAsset
-from moteo_bench.problems.evcs.grid._criteria import from_mapping, listed
+from moteo_bench.problems.evcs.grid._criteria import call, from_mapping, listed
 from moteo_bench.problems.evcs.grid._state import Added, GridState, LoadLevels
 from moteo_bench.problems.evcs.grid.days import DayGrid
 from moteo_bench.problems.evcs.grid.feeder import Feeder
@@ -249,7 +249,7 @@ class AssetSet:
         for kind, own, values in self._by_kind(placements):
             units = {name: value[..., None, None] for name, value in values.items()}
             hours = Hours(pv_pu, wind_pu, placements.bus[:, own], partial(_base_vm_pu, grid))
-            fed = self.kinds[kind].power(units, hours)
+            fed = call(f"Asset {kind!r}: power", self.kinds[kind].power, units, hours)
             if not isinstance(fed, tuple | list) or len(fed) != 2:
                 raise InputError(f"Asset {kind!r}: power must return a pair, (p_mw, q_mvar).")
             for power, part in zip(powers, fed, strict=True):
@@ -268,7 +268,8 @@ class AssetSet:
         """By kind, what each plan pays for its units."""
         prices = {}
         for kind, _, units in self._by_kind(placements):
-            each = _checked(self.kinds[kind].price(units), units["size"].shape, f"Asset {kind!r}: price")
+            called = f"Asset {kind!r}: price"
+            each = _checked(call(called, self.kinds[kind].price, units), units["size"].shape, called)
             prices[kind] = np.where(units["size"] != 0, each, 0.0).sum(axis=1)
         return prices
 
@@ -355,7 +356,7 @@ def _made(name: Any, given: Any) -> Asset:
 
 
 def _variables(asset: Asset) -> dict[str, Variable]:
-    given = asset.variables()
+    given = call("variables", asset.variables)
     if not isinstance(given, Mapping) or "size" not in given or {"kind", "bus"} & given.keys():
         raise InputError("variables must return a mapping that has `size`, and neither `kind` nor `bus`.")
     for name, ends in given.items():

@@ -31,18 +31,17 @@ class _Criterion:
 
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and self.name.isidentifier()):
-            raise InputError(f"{self._called} needs a name of letters, digits and underscores.")
+            raise InputError(f"{self} needs a name of letters, digits and underscores.")
         if not callable(self.function):
-            raise InputError(f"{self._called} needs a function; got {self.function!r}.")
+            raise InputError(f"{self} needs a function; got {self.function!r}.")
         for entry in fields(self):
             kind, value = type(entry.default), getattr(self, entry.name)
             if kind in (str, bool) and not isinstance(value, kind):
                 wanted = "text" if kind is str else "true or false"
-                raise InputError(f"{self._called}: {entry.name} must be {wanted}; got {value!r}.")
+                raise InputError(f"{self}: {entry.name} must be {wanted}; got {value!r}.")
         self._default("label", self.name[0].upper() + self.name[1:].replace("_", " "))
 
-    @property
-    def _called(self) -> str:
+    def __str__(self) -> str:
         return f"{type(self).__name__} {self.name!r}"
 
     def _default(self, key: str, value: str) -> None:
@@ -53,17 +52,12 @@ class _Criterion:
 
     def values(self, state: Any) -> Floats:
         """The function's result, checked to be one number for each plan of `state`."""
-        try:
-            found = np.asarray(self.function(state))
-        except InputError:
-            raise
-        except (ArithmeticError, AttributeError, LookupError, NameError, TypeError, ValueError) as error:
-            raise InputError(f"{self._called} failed: {type(error).__name__}: {error}") from error
+        found = np.asarray(call(self, self.function, state))
         if found.dtype.kind not in "fiub":
-            raise InputError(f"{self._called} must return numbers; got {found.ravel().tolist()[:1]}.")
+            raise InputError(f"{self} must return numbers; got {found.ravel().tolist()[:1]}.")
         if found.shape != (len(state),):
             raise InputError(
-                f"{self._called} must return one value a plan, of shape ({len(state)},); got shape "
+                f"{self} must return one value a plan, of shape ({len(state)},); got shape "
                 f"{found.shape}. The first axis of each array is the plan: sum or average over the others."
             )
         return found.astype(np.float64, copy=False)
@@ -166,10 +160,10 @@ class Constraint(_Criterion):
     def __post_init__(self) -> None:
         super().__post_init__()
         if (self.at_most is None) == (self.at_least is None):
-            raise InputError(f"{self._called} needs one of at_most and at_least. A range is two constraints.")
+            raise InputError(f"{self} needs one of at_most and at_least. A range is two constraints.")
         for key, kind in (("at_most", _ANY_NUMBER), ("at_least", _ANY_NUMBER), ("scale", _ABOVE_0)):
             if getattr(self, key) is not None:
-                kind.check(f"{self._called}: {key}", getattr(self, key))
+                kind.check(f"{self}: {key}", getattr(self, key))
         self._default("title", self.label)
         self._default("breach", f"the limit on {self.name.replace('_', ' ')}")
 
@@ -307,6 +301,16 @@ def read_constraints(given: Any, taken: Iterable[str] = ()) -> tuple[Constraint,
     return found
 
 
+def call(owner: object, function: Callable[..., T], *arguments: Any) -> T:
+    """A user's function. A fault in it is blamed on `owner` by name."""
+    try:
+        return function(*arguments)
+    except InputError:
+        raise
+    except (ArithmeticError, AttributeError, LookupError, NameError, TypeError, ValueError) as error:
+        raise InputError(f"{owner} failed: {type(error).__name__}: {error}") from error
+
+
 def listed(key: str, value: Any, example: str) -> Sequence[Any]:
     if isinstance(value, str) or not isinstance(value, Sequence):
         raise InputError(f"{key} must be a list, such as {example}; got {value!r}.")
@@ -339,7 +343,7 @@ def _made(kind: type[T], given: Any) -> T:
 def _check_unused(own: _Criterion, taken: Sequence[str]) -> None:
     for name in (own.name, getattr(own, "column", own.name)):
         if name in taken:
-            raise InputError(f"{own._called}: a built-in one is called {name}. Choose another name.")
+            raise InputError(f"{own}: a built-in one is called {name}. Choose another name.")
 
 
 def _check_once(key: str, names: Sequence[str]) -> None:

@@ -196,6 +196,17 @@ class Flat(Asset):
         return units["size"][:, :, 0, 0], 0
 
 
+class Brittle(Flat):
+    def power(self, units, hours):
+        return np.where(units["size"] > 0.5, np.nan, 0.0), 0
+
+
+def test_an_assets_nan_is_a_failed_evaluation():
+    problem = small(assets={"brittle": Brittle()})
+    F, G = problem.evaluate(np.array([np.full(10, 0.4), np.full(10, 0.6)]))
+    assert np.isfinite(np.hstack([F, G])[0]).all() and np.isnan(np.hstack([F, G])[1]).all()
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
