@@ -1,0 +1,8 @@
+# Three capacitors on IEEE-33 (base loss 202.68 kW), by loss
+defaults:
+  - placement
+  - _self_
+
+feeder: ieee33
+assets:
+  capacitor: {count: 3, max_mvar: 3}

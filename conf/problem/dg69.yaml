@@ -1,0 +1,6 @@
+# Three generators on IEEE-69, by loss
+defaults:
+  - dg33
+  - _self_
+
+feeder: ieee69

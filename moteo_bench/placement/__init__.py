@@ -1,0 +1,1 @@
+"""The commands on a placement problem: `bound`, and `evaluate` of a published plan."""
