@@ -8,6 +8,7 @@ from moteo_bench import moved
 if TYPE_CHECKING:
     from moteo_bench.api import get_algorithm, get_problem, plan, run_study, stages
     from moteo_bench.importing.command import import_runs
+    from moteo_bench.placement._bound import bound
     from moteo_bench.problems.errors import InputError
     from moteo_bench.problems.evcs import Assessment, Asset, Constraint, Objective, PlacedAsset
     from moteo_bench.scoring.study import load_runs
@@ -21,6 +22,7 @@ __all__ = [
     "InputError",
     "Objective",
     "PlacedAsset",
+    "bound",
     "get_algorithm",
     "get_problem",
     "import_runs",
@@ -34,6 +36,7 @@ __all__ = [
 _OUTSIDE_API = {
     **dict.fromkeys(("Assessment", "Asset", "Constraint", "Objective", "PlacedAsset"), "problems.evcs"),
     "InputError": "problems.errors",
+    "bound": "placement._bound",
     "import_runs": "importing.command",
     "load_runs": "scoring.study",
     "tune": "tuning.command",

@@ -34,6 +34,7 @@ commands:
   evaluate   assess and test a plan of your own
   scenarios  turn a year of weather into typical days
   enumerate  find the exact front of a small station problem
+  bound      prove the least loss of a placement problem, or a lower bound on it
   list       name the problems, algorithms and presets
 
 examples:
@@ -48,6 +49,8 @@ examples:
   moteo-bench plan plan/config.yaml 'weights=[3,1,1]'
   moteo-bench stages plan/config.yaml 'demand=[1,1.5,2]'
   moteo-bench evaluate problem=evcs33 plan=plan.csv out=check
+  moteo-bench bound problem=dg33 out=proof
+  moteo-bench evaluate problem=dg33 plan=assets.csv claimed_loss_kw=71.46
   moteo-bench scenarios weather=year.csv out=days
 
 exit status: 0 done; 1 a run failed, no feasible plan was found, or a score is not confirmed; 2 bad input
@@ -197,7 +200,11 @@ def _verify(options: argparse.Namespace) -> int:
 
 
 def _planner(options: argparse.Namespace) -> int:
+    from moteo_bench.placement._commands import is_placement, placement_command
+
     job = _composer(options).jobs(options.arguments)[0]
+    if options.command == "bound" or is_placement(job):
+        return placement_command(options.command, job)
     if options.command == "stages":
         from moteo_bench.planning.stages import stages_command
 
@@ -265,6 +272,7 @@ _COMMANDS: dict[str, Callable[[argparse.Namespace], int]] = {
     "scenarios": _scenarios,
     "enumerate": _planner,
     "inspect": _planner,
+    "bound": _planner,
     "list": _list,
 }
 

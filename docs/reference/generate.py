@@ -29,6 +29,7 @@ NAMES: dict[str, list[str] | None] = {
     "moteo_bench.report": ["write_report"],
     "moteo_bench.store": ["Store", "RunRecord"],
     "moteo_bench.problems.evcs": None,
+    "moteo_bench.problems.placement": ["PlacementProblem"],
     "moteo_bench.problems.functions": ["ZDT", "DTLZ", "WFG", "SingleObjective"],
     "moteo_bench.algorithms": None,
     "moteo_bench.algorithms.parts.base": ["ArrayAlgorithm"],
