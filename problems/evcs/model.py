@@ -258,7 +258,8 @@ class StationModel:
         """The buses of the plans' assets, and the MW and Mvar that they add, as (plans, units, days, 24)."""
         placed = plans.assets or Placements.none(len(plans.site))
         if not placed.kind:
-            return placed.bus, *np.zeros((2, *placed.bus.shape, *days.pv_pu.shape))
+            nothing = np.zeros((*placed.bus.shape, *days.pv_pu.shape))
+            return placed.bus, nothing, nothing
         grid = DayGrid(self.case.feeder, *self.case.demand(days))
         return placed.bus, *self.assets.demand(placed, grid, days.pv_pu, days.wind_pu)
 

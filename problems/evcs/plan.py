@@ -160,7 +160,7 @@ class Plans:
     @property
     def all_open(self) -> bool:
         """Whether every place has chargers."""
-        return np.count_nonzero(self.chargers) == self.chargers.size
+        return bool(np.count_nonzero(self.chargers) == self.chargers.size)
 
     @property
     def built(self) -> Bools:
@@ -168,10 +168,15 @@ class Plans:
 
     def __getitem__(self, rows: Any) -> "Plans":
         """Some of the plans, or with two indices some of their stations."""
-        sizes = (each[rows] for each in (self.site, self.chargers, self.bess_mwh, self.bess_mw))
-        optional = (None if each is None else each[rows] for each in (self.schedule_mw, self.connection_kw))
-        assets = self.assets and self.assets[rows[0] if isinstance(rows, tuple) else rows]
-        return Plans(*sizes, *optional, assets)  # type: ignore[arg-type, call-arg]
+        return Plans(
+            self.site[rows],
+            self.chargers[rows],
+            self.bess_mwh[rows],
+            self.bess_mw[rows],
+            None if self.schedule_mw is None else self.schedule_mw[rows],
+            None if self.connection_kw is None else self.connection_kw[rows],
+            None if self.assets is None else self.assets[rows[0] if isinstance(rows, tuple) else rows],
+        )
 
     def ordered(self, key_of_site: Ints) -> "Plans":
         """Each plan's stations in one fixed order, so that no result depends on how they were listed.

@@ -74,7 +74,7 @@ class LoadLevels:
 
         p_mw = demand(self.p_mw, added_mw if daily_mw is None else added_mw + daily_mw[:, :, None])
         flow = self.feeder.power_flow(p_mw, demand(self.q_mvar, added_mvar), branches=branches)
-        solved = flow.converged.reshape(shape).all(axis=2)
+        solved = np.asarray(flow.converged.reshape(shape).all(axis=2))
 
         def by_day(values: Floats) -> Floats:
             values = values.reshape(shape + values.shape[1:])
