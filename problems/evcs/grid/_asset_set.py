@@ -131,13 +131,21 @@ class AssetSet:
         zones = [self._positions(zone, "zones") for zone in listed("zones", asset.zones, "[[2,3],[19,20]]")]
         if asset.buses is not None or asset.count not in (1, len(zones)) or not 0 < len(zones) <= MAX_UNITS:
             raise InputError(f"zones needs 1 to {MAX_UNITS} lists, and takes the place of count and buses.")
+        for i, zone in enumerate(zones):
+            if len(zone) <= sum(np.isin(other, zone).any() for other in zones[:i]):
+                raise InputError(
+                    f"earlier zones could take every bus of zone {i + 1}. List it first, or widen it."
+                )
         return zones
 
     def _positions(self, buses: Any, key: str) -> Ints:
         buses = buses.tolist() if isinstance(buses, np.ndarray) else listed(key, buses, "[6,18,30]")
         if not buses or not all(isinstance(bus, Real) for bus in buses):
             raise InputError(f"{key} must list bus numbers; got {buses!r}.")
-        positions = self.feeder.positions(list(dict.fromkeys(buses)), key)
+        return self._off_the_slack(list(dict.fromkeys(buses)), key)
+
+    def _off_the_slack(self, buses: Sequence[int], key: str) -> Ints:
+        positions = self.feeder.positions(buses, key)
         for bus in self.feeder.bus_ids[positions[self.feeder.is_slack[positions]]]:
             raise InputError(f"{key}: bus {bus} is a slack bus, where a unit has no effect.")
         return positions
@@ -182,7 +190,7 @@ class AssetSet:
                     f"The plan has a unit of {unit.kind!r}, which is not among the problem's assets "
                     f"({', '.join(self.kinds) or 'none'}). Add it to problem.assets."
                 )
-        bus = self.feeder.positions([unit.bus for unit in units], "The plan's assets")
+        bus = self._off_the_slack([unit.bus for unit in units], "The plan's assets")
         values = {name: np.full((1, len(units)), np.nan) for name in self._names}
         for i, unit in enumerate(units):
             for name, value in self._checked_values(unit).items():

@@ -230,6 +230,7 @@ def test_an_assets_nan_is_a_failed_evaluation():
         ({"assets": {"pv": {"buses": [99]}}}, "Asset 'pv': buses: feeder ieee33 has no supplied bus 99"),
         ({"assets": {"pv": {"buses": [1]}}}, "bus 1 is a slack bus"),
         ({"assets": {"pv": {"count": 3, "buses": [5, 6]}}}, "only 2 candidate buses"),
+        ({"assets": {"pv": {"zones": [[2, 3], [2]]}}}, "could take every bus of zone 2"),
         ({"assets": {"pv": {"min_mw": 2}}}, "Asset 'pv': size needs a range"),
         ({"assets": {"pv": {"power_factor": 1.2}}}, "Asset 'pv': power_factor"),
         ({"assets": {"capacitors": {}}}, "Did you mean 'capacitor'"),
@@ -247,6 +248,7 @@ def test_bad_extensions_are_refused_before_the_search(keys, message):
     ("units", "message"),
     [
         ([("wind", 5, 1)], "'wind', which is not among"),
+        ([("capacitor", 1, 1)], "bus 1 is a slack bus"),
         ([("capacitor", 99, 1)], "no supplied bus 99"),
         ([("capacitor", 5, 1200)], "size = 1200, outside 0 to 1.2"),
         ([("generator", 5, 1)], "needs a number for power_factor"),
