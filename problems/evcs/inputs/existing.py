@@ -17,7 +17,6 @@ from moteo_bench.problems.evcs.inputs.roads._coordinates import (
     join_to_buses,
 )
 from moteo_bench.problems.evcs.inputs.roads.sites import bus_positions
-from moteo_bench.problems.evcs.inputs.tables.files import listed
 from moteo_bench.problems.evcs.inputs.tables.headers import BUS
 from moteo_bench.problems.evcs.inputs.tables.quantities import leave_out, leave_out_unread, need_quantity
 from moteo_bench.problems.evcs.inputs.tables.table import InputTable, read_table
@@ -78,10 +77,13 @@ def _by_coordinates(
     if len(bus) < len(rows):
         note("existing", f"Existing stations that share a bus are joined: {len(rows):,} become {len(bus):,}.")
     if names:
-        names = tuple(
-            listed(dict.fromkeys(names[row] for row in rows[station == i])) for i in range(len(bus))
-        )
+        names = tuple(_one_name([names[row] for row in rows[station == i]]) for i in range(len(bus)))
     return bus, np.maximum(np.rint(chargers), chargers > 0).astype(np.int64), bess_mwh, bess_mw, names
+
+
+def _one_name(names: list[str]) -> str:
+    first, *others = dict.fromkeys(names)
+    return f"{first} and {len(others):,} more" if others else first
 
 
 def _by_bus(table: InputTable, feeder: Feeder, sites: Sites) -> _Stations | None:

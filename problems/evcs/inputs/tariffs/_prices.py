@@ -65,18 +65,19 @@ def _likely_unit(prices: Floats) -> str:
 
 
 def _check_currency(column: Column, currency: str) -> None:
-    """The name or the cells may state one. A unit that the user gives overrules them."""
+    """The name or the cells may state one. A currency in the user's `price_unit` overrules them."""
     table, named = column.table, column.unit.rpartition("_")[0]
-    is_said = quantities.said(table, "price_unit") is not None
-    if is_said and named:
+    if named and quantities.said(table, "price_unit") is not None:
         return
-    if "¢" in column.name and not is_said:
+    if "¢" in column.name:
         fault = f"{table.source}, column '{column.name}': it may be in hundredths of {currency}."
         raise refusal(fault, quantities.override(table, "price_unit", f"ct_{column.unit[-3:]}"))
-    stated = [word for word in phrase(column.name).split() if word in _CURRENCIES]
+    stated = [word for word in (named, *phrase(column.name).split()) if word in _CURRENCIES]
     stated += [sign for sign in _SIGNS if sign in column.name + column.cells[0]]
-    if named not in _HUNDREDTHS and (named := named or next(iter(stated), "")) and not is_said:
-        require_currency(f"{table.source}, column '{column.name}'", named, currency)
+    if beside := quantities.find_quantity(table, "currency", ["currency"]):
+        stated += sorted(set(beside.cells) - {""})
+    for each in stated:
+        require_currency(f"{table.source}, column '{column.name}'", each, currency)
 
 
 def require_currency(where: str, named: str, currency: str) -> None:

@@ -13,7 +13,7 @@ from moteo_bench.problems.evcs.inputs.tables.table import InputTable
 _NO_MEAN = r"\b(max|min|std|stdev|sd|flag|qc|source|uncert\w*|units?|quality|instant|toa)\b|clear|clr|gust"
 _NORMAL = r"normal|\b(dni|bni|gb n)\b"
 _SUN = {
-    "direct": rf"\b(direct|direkt\w*|beam|bhi|gb [ih]|swdir|fdir)\b|{_NORMAL}|^b$|直射",
+    "direct": rf"\b(direct|direkt\w*|beam|bhi|dirhi|gb [ih]|swdir|fdir)\b|{_NORMAL}|^b$|直射",
     "diffuse": r"\b(diffuse?\w*|dhi|gd [ih]|swdifd?)\b|^d$|散射",
     "reflected": r"^gr i$",
 }

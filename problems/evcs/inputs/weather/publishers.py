@@ -49,7 +49,7 @@ def publisher_of(table: InputTable) -> Publisher:
         return _dwd()
     if names >= {"mm", "dd", "hh", "b", "d"}:
         return _reference_year()
-    if "ssrd" in names or ("validtime" in names and names & {"u10", "u100"}):
+    if "ssrd" in names or (names & {"validtime", "latitude"} and names & {"u10", "u100"}):
         return _era5(table)
     latitude = _fact(facts, "lat(itude)?(dd|deg|degn)?")
     west = _fact(facts, "lon(g|gitude)?degw")

@@ -51,7 +51,7 @@ _NOT_WANTED = {
     r"|long ?wave|reflect|upwell|terrestr|illum|直射|散射",
     "wind": rf"{_STATISTICS}|gust|peak|dir|vertical|chill|\b[uv](\d+m?)?\b|(east|north)ward",
 }
-_PARTS = {"pv": re.compile(r"\b(dni|dhi)\b"), "wind": re.compile(r"^[uv]\d\d+m?$")}
+_PARTS = {"pv": re.compile(r"\b(dni|dhi)\b"), "wind": re.compile(r"^[uv](\d\d+m?| wind)$")}
 _HEIGHT = re.compile(r"(?<![\d.])([1-9]\d{0,2}) ?(?:m|meters?|metres?)\b(?! s)")
 
 
@@ -133,9 +133,13 @@ def _choose(
         i for i in free if re.search("|".join(_WORDS[kind]), names[i]) or _PARTS[kind].search(names[i])
     ]:
         wanted = "global irradiance, ghi_wm2" if kind == "pv" else "mean wind speed, wind_speed_ms"
+        fault = f"{table.source} has '{table.header[parts[0]]}', but no {wanted}."
+        numbers = list(quantities.unread_numbers(table))
+        if all(i in parts or unit_in(table.header[i], _WM2 | _MS) for i in numbers):
+            raise refusal(f"{fault} It may be of no use.", quantities.override(table, kind, "none"))
         raise refusal(
-            f"{table.source} has '{table.header[parts[0]]}', but no {wanted}. It may be of no use.",
-            quantities.override(table, kind, "none"),
+            f"{fault} Its numbers are: {quantities.samples(table, numbers)}. It may be one of them, or none.",
+            quantities.override(table, kind, "COLUMN"),
         )
     return None
 
@@ -197,7 +201,9 @@ def _of_parts(table: InputTable, kind: Kind, parts: dict[str, int], step_s: floa
     name = " and ".join(table.header[index] for index in parts.values())
     guess = ""
     if kind == "pv" and "zenith" not in parts and not quantities.said(table, "direct"):
-        is_clear = re.search(r"horizontal|\b(bhi|gb [ih]|swdir)\b|^b$", phrase(table.header[parts["direct"]]))
+        is_clear = re.search(
+            r"horizontal|\b(bhi|dirhi|gb [ih]|swdir)\b|^b$", phrase(table.header[parts["direct"]])
+        )
         guess = (
             ""
             if is_clear

@@ -45,7 +45,7 @@ def stations(path, feeder, columns=None, **keys):
 
 def test_the_afdcs_list(write, feeder):
     chargers, found, record = stations(write(AFDC), feeder)
-    assert chargers == {3: 1, 6: 5 + round(30 * 7.2 / 120)} and found.name == ("Library", "Mall, Mall west")
+    assert chargers == {3: 1, 6: 5 + round(30 * 7.2 / 120)} and found.name == ("Library", "Mall and 1 more")
     whys = [part.why for part in record.left_out if part.what == "rows"]
     assert whys == ["not electric", "not in service", "private", "over 0.5 km from any suitable bus"]
     assert "row 2 to bus 3 (100 m)" in " ".join(entry.guess for entry in record.understood)

@@ -138,6 +138,14 @@ def test_a_rate_of_the_urdb(written):
         np.testing.assert_allclose(read_tariff(path, "USD").per_kwh, expected)
 
 
+def test_a_unit_without_a_currency_does_not_overrule_the_files(written):
+    path = written("hour,SpotPriceDKK\n0-24,600")
+    with pytest.raises(InputError, match="currency=DKK"), reading({"tariff": {"price_unit": "mwh"}}):
+        read_tariff(path, "EUR")
+    with reading({"tariff": {"price_unit": "eur_mwh"}}):
+        assert read_tariff(path, "EUR").per_kwh[0, 0] == 0.6
+
+
 def test_the_user_can_overrule_the_reading(written):
     path = written("Stunde,Arbeitspreis\n0-24,25")
     columns = {"tariff": {"hour": "stunde", "price": "arbeitspreis", "price_unit": "ct_kwh"}}
