@@ -2,7 +2,7 @@
 
     python results/make_placement.py [NAME ...]
 
-Without names it makes those that are missing. It needs the extra `exact`, and about ten processor minutes.
+Without names it makes those that are missing. It needs the extra `exact`, and about five processor minutes.
 """
 
 import json
@@ -27,7 +27,7 @@ from moteo_bench.suite.best_known import thinned
 
 CLASSIC = ("dg33", "dg69", "cap33", "cap69", "dg33_211kw", "cap33_211kw")  # also with one unit, and two
 HARDER = ("dg33_pf", "dg85", "cap85", "dg118", "stations33", "stations69")
-TIME_LIMIT_S = 120
+TIME_LIMIT_S = 60
 MOST_PLANS, N_ROUNDS, BATCH = 300, 200, 5_000
 
 

@@ -7,6 +7,6 @@ hydra:
       problem.instance: \${holdout}
       seed: range(5)
 
-holdout: ???
+holdout: "none yet: add holdout=N"  # is refused, since a number that ships would be no holdout
 beside: [siting, pls, moteo_si, nsga2, random]  # siting's plans make up most of each pooled front
 n_evals: 10000
