@@ -34,5 +34,5 @@ def readers_revision(problem: Any) -> str | None:
     """`READERS_REVISION`, for a station problem that reads a user's files or has no `n_stations`."""
     if not hasattr(problem, "siting_facts") or not hasattr(problem, "input_files"):
         return None
-    is_users_own = any(problem.input_files.values()) or problem.settings.n_stations is None
+    is_users_own = any(problem.input_files.values()) or getattr(problem.settings, "n_stations", 0) is None
     return str(READERS_REVISION) if is_users_own else None
