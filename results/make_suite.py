@@ -8,7 +8,6 @@ A released front is frozen: `fronts` makes only the missing ones. To replace any
 import csv
 import json
 import sys
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -32,6 +31,7 @@ from moteo_bench.store import Store
 from moteo_bench.suite.best_known import best_known_front, thinned
 from moteo_bench.suite.polish import polish, snapped, with_plans
 from moteo_bench.sweep.config import Composer
+from moteo_bench.sweep.specs import check_jobs
 
 RESULTS = Path(__file__).parent
 RAW = RESULTS / ".raw" / "evcs_suite"
@@ -116,24 +116,28 @@ def share(F: Floats, of: Floats) -> float:
 
 
 def baselines() -> None:
-    runs()
-    study = load_study(RAW)
-    entrants = own_entrants(study, {instance: runtimes(study, instance) for instance in study.instances})
+    """Run the algorithms that are new or have changed. The others keep their rows."""
+    composer, entrants = Composer("run"), dict(shipped.baselines())
+    names = composer.options("algorithm")
+    jobs = composer.jobs(["problem=evcs85", f"algorithm={','.join(names)}"], multirun=True)
+    ids = {spec.algorithm.name: spec.algorithm.id for spec in check_jobs(jobs).specs}
+    if stale := [name for name in names if name not in entrants or entrants[name].algorithm_id != ids[name]]:
+        run_study("experiment=evcs_suite", algorithms=stale, out=RAW, report=False)
+        study = load_study(RAW)
+        found = own_entrants(study, {instance: runtimes(study, instance) for instance in study.instances})
+        entrants |= {each.name: each for each in found.values() if each.name in stale}
     with (DATA / "baselines.csv").open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(shipped.BASELINE_COLUMNS)
-        for entrant in entrants.values():
-            writer.writerows(shipped.baseline_rows(entrant))
+        for name in names:
+            writer.writerows(shipped.baseline_rows(entrants[name]))
     shipped.baselines.cache_clear()
 
 
 def description(name: str) -> list[Cell]:
     problem = get_problem(name)
     X = np.random.default_rng(0).random((5_000, problem.n_var))
-    problem.evaluate(X[:1])
-    start = time.process_time()
     G = problem.evaluate(X)[1]
-    cost_us = 1e6 * (time.process_time() - start) / len(X)
     on_front = problem.evaluate(problem.pareto_set())[1]
     limits = zip(
         problem.limit_names, (G > 0).mean(axis=0), (on_front > -NEAR_LIMIT).mean(axis=0), strict=True
@@ -148,7 +152,6 @@ def description(name: str) -> list[Cell]:
         ", ".join(problem.settings.objectives),
         f"{(G <= 0).all(axis=1).mean():.2%}",
         "; ".join(binding),
-        int(round(cost_us, -1)),
         len(on_front),
     ]
 
@@ -163,11 +166,10 @@ def describe() -> None:
         "Objectives",
         "Feasible",
         "Limits that bind",
-        "µs",
         "Plans",
     ]
     notes = [
-        "Feasible and µs, the processor time of an evaluation: over 5,000 uniform random plans.",
+        "Feasible: of 5,000 uniform random plans.",
         "A limit has the share of these plans that break it, and the share of the front's plans "
         "that are within 1% of it (0.001 p.u. for voltage).",
     ]

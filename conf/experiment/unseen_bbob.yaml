@@ -1,5 +1,5 @@
 # @package _global_
-# The bbob-biobj functions that moteo_si was never tuned on: the even ones
+# The even bbob-biobj functions, with all general algorithms at a short budget
 hydra:
   sweeper:
     params:

@@ -1,5 +1,5 @@
 # @package _global_
-# The constrained problems that moteo_si is never tuned on: every second one of the preset `constrained`
+# Every second problem of the preset `constrained`, which moteo_si was not tuned on
 hydra:
   sweeper:
     params:
