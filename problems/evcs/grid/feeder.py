@@ -115,6 +115,7 @@ class Feeder:
     bus_names: tuple[str, ...] | None = None  # where each bus has a name of its own
     phases: Ints | None = None  # per bus, where some have fewer than three
     opendss_script: tuple[str, ...] | None = None  # the commands that define the unbalanced circuit
+    branch_names: tuple[str, ...] | None = None  # per branch of `network`, as in the file; "" if it has none
 
     @property
     def p_mw(self) -> Floats:
@@ -126,7 +127,9 @@ class Feeder:
 
     @property
     def is_slack(self) -> Bools:
-        return np.isin(self.network.node_of_bus, self.network.slack_node)
+        """The substations: buses that are a slack, or that a source feeds through its own impedance."""
+        network = self.network
+        return np.isin(network.node_of_bus, np.append(network.slack_node, network.to_node[network.in_source]))
 
     @property
     def suits_a_station(self) -> Bools:

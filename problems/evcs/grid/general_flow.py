@@ -95,7 +95,7 @@ class GeneralFlow:
     def _results(self, v: Complexes, boost: Floats, branches: bool) -> Flow:
         net, vm = self.network, np.abs(v)
         v_from, v_to, s_from, s_to = self._terminals(v, boost)
-        loss_mw = (s_from + s_to).real.sum(axis=1)
+        loss_mw = ((s_from + s_to).real * ~net.in_source).sum(axis=1)
         loading = np.maximum(
             np.abs(s_from) / (vm[:, net.from_node] * net.max_i_from),
             np.abs(s_to) / (vm[:, net.to_node] * net.max_i_to),

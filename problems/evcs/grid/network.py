@@ -62,6 +62,11 @@ class Network:
     def n_nodes(self) -> int:
         return len(self.y_shunt)
 
+    @property
+    def in_source(self) -> Bools:
+        """The branches from a slack that has no bus. They are a source's impedance, and lose nothing."""
+        return np.isin(self.from_node, np.setdiff1d(self.slack_node, self.node_of_bus))
+
 
 class Branches(NamedTuple):
     """Results by branch of the `Network`, which is the last axis of all but `stability`."""

@@ -1,6 +1,7 @@
 """Tables of bare numbers, as MATLAB loads them: with their header in a comment, or with none."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from moteo_bench.problems.errors import InputError
@@ -33,8 +34,8 @@ def read_bare_table(place: Place, kind: str, max_rows: int) -> InputTable | None
     above = text.split("\n")[: rows[0][0] - 1]
     comments = [_COMMENT.split(line, maxsplit=1)[1].strip("%# \t") for line in above if _COMMENT.search(line)]
     nearby = [_COMMENT.split(line, maxsplit=1)[1] for line in above[-_HEADER_LINES:] if _COMMENT.search(line)]
-    header = _commented_header(nearby, len(rows[0][1])) or _usual_header(rows, kind, source)
     numbers, cells = [number for number, _ in rows], [cells for _, cells in rows]
+    header = _commented_header(nearby, len(cells[0])) or _usual_header(cells, kind, source)
     return InputTable(source, tuple(header), cells, numbers, tuple(comments), " ", key=f"feeder.{kind}")
 
 
@@ -113,17 +114,17 @@ def _commented_header(comments: list[str], width: int) -> list[str] | None:
     return lines[0] if lines else None
 
 
-def _usual_header(rows: list[Row], kind: str, source: str) -> list[str]:
+def _usual_header(rows: Sequence[Sequence[str]], kind: str, source: str) -> list[str]:
     """The usual order: buses, then R and X or P and Q. What follows those is too varied to name."""
-    width = len(rows[0][1])
-    whole = [all(float(cells[i]) % 1 == 0 for _, cells in rows) for i in range(width)]
+    width = len(rows[0])
+    whole = [all(_NUMBER.fullmatch(row[i]) and float(row[i]) % 1 == 0 for row in rows) for i in range(width)]
     names = []
     if kind in ("buses", "loads") and width == 3 and whole[0]:
         names = ["bus", "p", "q"]
     elif kind in ("lines", "ties") and width >= 4 and whole[:4] == [True, True, False, False]:
         names = ["from", "to", "r", "x"]
     elif kind in ("lines", "ties") and width >= 5 and whole[:5] == [True, True, True, False, False]:
-        numbers = [cells[0] for _, cells in rows]
+        numbers = [row[0] for row in rows]
         names = ["no", "from", "to", "r", "x"] if len(set(numbers)) == len(numbers) else []
     if names:
         sentence = f"Nothing names the columns, so the first are taken as {', '.join(names)}."

@@ -46,7 +46,10 @@ _PIECE = re.compile(
     r"""|[^'"%#.,;\n()\[\]{}]+|[\s\S]"""
 )
 _ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*)\s*([({][\s\S]*?[)}][\w.]*)?\s*=(?!=)\s*([\s\S]+)", re.ASCII)
-_HARMLESS = re.compile(r"(disp|fprintf|warning)\s*\([^=]*\)|clc|close all|format( \w+)*")
+# MATLAB's own functions that print or draw, called with brackets or as commands.
+_SHOWING = """disp display fprintf warning clc close format figure clf hold grid box axis subplot plot plot3
+line gplot scatter bar stem text title [xyz]label [xyz]lim [xy]ticks legend colorbar set drawnow tic toc"""
+_HARMLESS = re.compile(rf"({'|'.join(_SHOWING.split())})(\s*\([\s\S]*\)|( +\w+)*)")
 _REACHES_OUT = re.compile(r"\b(eval|evalc|evalin|assignin|feval)\b")
 
 
@@ -154,11 +157,11 @@ class _Script:
         elif (m := re.fullmatch(r"\[([\w\s,~]*)\]\s*=\s*(\w+)(\(\))?", statement)) and m[2] in _INDEXES:
             pairs = zip(m[1].replace(",", " ").split(), _INDEXES[m[2]].values(), strict=False)
             self.variables |= {name: np.array([[float(n)]]) for name, n in pairs if name != "~"}
+        elif _HARMLESS.fullmatch(statement) and "=" not in re.sub("[=~<>]=", "", statement):
+            return
         elif m := _ASSIGNMENT.fullmatch(statement):
             self.assign(m[1], m[2], m[3])
-        elif not _HARMLESS.fullmatch(statement) and (
-            self.variables or statement not in ("clear", "clear all")
-        ):
+        elif self.variables or statement not in ("clear", "clear all"):
             raise NotUnderstood("it is not an assignment, and could change the data")
 
     def assign(self, name: str, index: str | None, expression: str) -> None:

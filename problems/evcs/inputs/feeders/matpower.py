@@ -16,6 +16,7 @@ from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.inputs.feeders.matlab_script import FIELDS, run_script
 from moteo_bench.problems.evcs.inputs.feeders.matrices import Matrices
 from moteo_bench.problems.evcs.inputs.feeders.pandapower_checks import MAX_BUS_NUMBER, MAX_BUSES
+from moteo_bench.problems.evcs.inputs.tables._packed import check_mat
 from moteo_bench.problems.evcs.inputs.tables.files import listed, read_bytes, read_text
 from moteo_bench.problems.evcs.inputs.tables.headers import MW
 from moteo_bench.problems.evcs.reading import Understood, current_reading
@@ -37,7 +38,7 @@ def read_m_case(path: Path) -> Matrices:
 
 
 def read_mat_case(path: Path) -> Matrices:
-    data = read_bytes(path, MAX_BYTES)
+    check_mat(data := read_bytes(path, MAX_BYTES), path)
     try:
         content = loadmat(io.BytesIO(data))
         structs = [

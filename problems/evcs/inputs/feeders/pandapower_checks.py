@@ -51,6 +51,7 @@ _REFUSED = (
     "load_dc",
 )
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
+_TAP_CONTROLS = ("DiscreteTapControl", "ContinuousTapControl")
 _SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 _KEPT_OPTIONS = (
     "calculate_voltage_angles",
@@ -90,12 +91,10 @@ def checked_copy(original: Any, source: str) -> tuple[Any, list[str]]:
                 f"{source}, table '{name}': FACTS devices and DC grids are not modelled. "
                 "Replace each by a fixed shunt, impedance or sgen, or take it out of service."
             )
-        elif name == "controller" and n_active:
-            notes.append(f"Controllers ({n_active}) are not run: taps and set points stay as in the file.")
-            omitted("feeder", source, n_active, "controllers", "not run")
         elif n_active and table.columns.isin(_BUS_COLUMNS).any():
             notes.append(f"The table '{name}' is no part of the power flow and was left out.")
             omitted("feeder", source, n_active, f"rows of '{name}'", "no part of the power flow")
+    notes += _tap_controllers(net, original.get("controller"), source)
     notes += _impedances_at_taps(net, original.get("characteristic"), source)
     for name, columns in _NEEDED.items():
         _check_table(net, name, columns, source)
@@ -106,7 +105,70 @@ def checked_copy(original: Any, source: str) -> tuple[Any, list[str]]:
     net.user_pf_options = {name: options[name] for name in _KEPT_OPTIONS if name in options}
     if dropped := sorted(set(options) - set(_KEPT_OPTIONS)):
         notes.append(f"pandapower's defaults replace the net's power-flow options {', '.join(dropped)}.")
-    return net, notes + _out_of_service(net, source) + _plain_loads(net)
+    return net, notes + _out_of_service(net, source) + _scaled_off(net) + _plain_loads(net)
+
+
+def _tap_controllers(net: Any, controllers: Any, source: str) -> list[str]:
+    """Write each tap controller's band into its transformer's row. No controller is run."""
+    if not isinstance(controllers, pd.DataFrame) or controllers.empty:
+        return []
+    others = 0
+    for each in controllers["object"][controllers.in_service.astype(bool)]:
+        # A file's reader gives a dictionary. Files of pandapower 2 have other names.
+        state = (
+            each
+            if isinstance(each, dict)
+            else {"_class": type(each).__name__, **getattr(each, "__dict__", {})}
+        )
+        index = np.atleast_1d(state.get("element_index", state.get("tid", -1)))
+        index = pd.to_numeric(index, errors="coerce")
+        of_two_windings = state.get("element", state.get("trafotype")) in ("trafo", "2W")
+        if (
+            state["_class"] not in _TAP_CONTROLS
+            or not of_two_windings
+            or not _have_plain_taps(net.trafo, index)
+        ):
+            others += 1
+            continue
+        is_discrete = state["_class"] == "DiscreteTapControl"
+        for column in ("vm_lower_pu", "vm_upper_pu"):
+            net.trafo.loc[index, column] = np.asarray(
+                state[column if is_discrete else "vm_set_pu"], dtype=float
+            )
+        net.trafo.loc[index, "regulated_bus"] = net.trafo[f"{state['side']}_bus"][index].astype(float)
+        net.trafo.loc[index, "tap_pos"] = net.trafo.tap_pos[index].fillna(net.trafo.tap_neutral)
+    omitted("feeder", source, others, "controllers", "not run")
+    return [f"Controllers ({others}) are not run: their taps and set points stay as in the file."] * bool(
+        others
+    )
+
+
+def _have_plain_taps(trafo: Any, index: Any) -> bool:
+    """Whether these transformers exist, with taps that change the ratio alone, by equal steps."""
+    columns = [
+        "tap_min",
+        "tap_max",
+        "tap_neutral",
+        "tap_step_percent",
+        "tap_step_degree",
+        "tap_dependency_table",
+    ]
+    taps = trafo.reindex(index=index, columns=columns).astype(float)
+    kind = trafo.reindex(index=index, columns=["tap_changer_type"]).tap_changer_type
+    plain = taps[columns[:4]].notna().all(axis=None) and not taps[columns[4:]].fillna(0).any(axis=None)
+    return bool(plain and taps.tap_step_percent.all() and kind.isin(["Ratio", "Symmetrical"]).all())
+
+
+def _scaled_off(net: Any) -> list[str]:
+    units = pd.concat(
+        [net[name][["p_mw", "scaling"]][net[name].in_service].astype(float) for name in ("sgen", "gen")]
+    )
+    if (off := units.p_mw[(units.scaling == 0) & (units.p_mw != 0)]).empty:
+        return []
+    return [
+        f"The file's `scaling` of 0 switches off {len(off):,} generators, with {off.sum():.4g} MW. "
+        "Set it to 1 to count them."
+    ]
 
 
 def _impedances_at_taps(net: Any, curves: Any, source: str) -> list[str]:
@@ -174,6 +236,11 @@ def _check_branches(net: Any, source: str) -> None:
     _require((ohm > 0) | ~line.in_service, source, "line", "length_km", rule)
     ok = (net.trafo.vk_percent.abs() >= net.trafo.vkr_percent.abs()) & (net.trafo.vk_percent != 0)
     _require(ok | ~net.trafo.in_service, source, "trafo", "vk_percent", "it must be above 0 and vkr_percent.")
+    if "regulated_bus" in net.trafo:
+        band = net.trafo.reindex(columns=["vm_lower_pu", "vm_upper_pu"]).astype(float)
+        ok = (band.vm_lower_pu > 0.5) & (band.vm_lower_pu <= band.vm_upper_pu) & (band.vm_upper_pu < 1.5)
+        rule = "its controller needs a band in p.u., near 1."
+        _require(ok | net.trafo.regulated_bus.isna(), source, "trafo", "vm_lower_pu", rule)
     alike = (impedance.rft_pu == impedance.rtf_pu) & (impedance.xft_pu == impedance.xtf_pu)
     rule = "an impedance that differs by direction is not modelled. Give both directions one value."
     _require(alike | ~impedance.in_service, source, "impedance", "rtf_pu", rule)

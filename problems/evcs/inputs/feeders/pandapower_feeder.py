@@ -18,10 +18,16 @@ from moteo_bench.problems.arrays import Bools, Complexes, Floats, Ints
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.grid.feeder import Feeder
 from moteo_bench.problems.evcs.grid.general_flow import GeneralFlow
-from moteo_bench.problems.evcs.grid.powerflow import can_sweep
+from moteo_bench.problems.evcs.grid.network import NO_REGULATORS, Network
+from moteo_bench.problems.evcs.grid.tree import _fed_by, can_sweep
 from moteo_bench.problems.evcs.inputs.feeders.pandapower_checks import checked_copy
 from moteo_bench.problems.evcs.inputs.feeders.pandapower_elements import read_elements
-from moteo_bench.problems.evcs.inputs.feeders.pandapower_network import solved_network
+from moteo_bench.problems.evcs.inputs.feeders.pandapower_network import (
+    _branch_names,
+    _regulating,
+    _regulator_of,
+    solved_network,
+)
 from moteo_bench.problems.evcs.inputs.remarks import omitted
 from moteo_bench.problems.evcs.inputs.tables.files import listed
 
@@ -48,12 +54,18 @@ def feeder_from_net(
             "pandapower.diagnostic(net) shows what to correct."
         ) from None
     supplied = net.bus.index[solved.res_bus.vm_pu.reindex(net.bus.index).notna()].sort_values()
-    bus_ids = supplied.to_numpy(dtype=np.int64)
     changes += _unsupplied(net, supplied, source) + _simplifications(net)
+    if "is_source" in net.bus:  # the inner bus of a source that has an impedance
+        supplied = supplied.difference(
+            net.ext_grid.bus[net.bus.is_source[net.ext_grid.bus].isin([True]).to_numpy()]
+        )
+    bus_ids = supplied.to_numpy(dtype=np.int64)
     net["load"] = net.load[net.load.bus.isin(supplied)].copy()
     network, voltage, held = solved_network(solved, bus_ids)
     if np.isin(network.node_of_bus, network.slack_node).all():
         raise InputError(f"{source}: the slack supplies no other bus. Close the branches that leave it.")
+    network, fixed_taps = _workable_regulators(network, net, bus_ids)
+    changes += fixed_taps
     load = _per_bus(supplied, net.load.bus, net.load.p_mw, net.load.q_mvar)
     fixed = _fixed_demand(solved, supplied)
     links, link_km, link_closed = _links(net, supplied)
@@ -78,6 +90,7 @@ def feeder_from_net(
         profiles=profiles,
         bus_names=_names(net, supplied),
         phases=net.bus.phases.loc[supplied].to_numpy(dtype=np.int64) if _has_phases(net) else None,
+        branch_names=_branch_names(solved, network),
     )
     vm_pu = solved.res_bus.vm_pu.loc[supplied].to_numpy()
     return _with_solver(feeder, GeneralFlow(network, voltage, held), vm_pu, source)
@@ -126,8 +139,32 @@ def _no_load_voltages(net: Any) -> list[float]:
     return [float(vm_pu.get(bus, 1.0)) for bus in net.bus.index]
 
 
+def _workable_regulators(network: Network, net: Any, bus_ids: Ints) -> tuple[Network, list[str]]:
+    """Keep those that alone supply the bus that they sense. The others are taken out of the net too."""
+    regulators, trafo = network.regulators, _regulating(net.trafo)
+    if trafo.empty:
+        return network, []
+    node = np.minimum(regulators.node, network.n_nodes)  # an unsupplied bus has no node
+    feeds = np.array([np.append(_fed_by(network, branch), False) for branch in regulators.branch])
+    feeds = feeds.reshape(len(node), network.n_nodes + 1)
+    size, senses = feeds.sum(axis=1), feeds[:, node]  # senses[i, j]: i supplies the bus that j senses
+    works = senses.diagonal() & ~(senses & (size[:, None] < size)).any(axis=0)
+    network = replace(network, regulators=regulators._make(values[works] for values in regulators))
+    fixed = trafo.index[_regulator_of(network, bus_ids, trafo) < 0]
+    net.trafo.loc[fixed, "regulated_bus"] = np.nan
+    notes = []
+    if works.any():
+        notes.append(f"Regulators and tap changers ({works.sum()}) follow their targets in every hour.")
+    if len(fixed):
+        notes.append(
+            "Tap changers within a loop, or that sense a bus which they do not alone supply, keep their tap: "
+            f"{listed(trafo.name[fixed].fillna(fixed.to_series()))}."
+        )
+    return network, notes
+
+
 def _with_solver(feeder: Feeder, general: GeneralFlow, vm_pu: Floats, source: str) -> Feeder:
-    """The feeder with the fastest solver that reproduces pandapower's voltages."""
+    """The feeder with the fastest solver that reproduces pandapower's voltages, at the file's taps."""
     if len(general.held_node):
         reason, solver = (
             "Generators hold their voltage, without reactive limits",
@@ -142,7 +179,9 @@ def _with_solver(feeder: Feeder, general: GeneralFlow, vm_pu: Floats, source: st
     if not len(general.held_node) and can_sweep(feeder.network):
         choices.insert(0, feeder)
     for choice in choices:
-        flow = choice.power_flow(choice.p_mw, choice.q_mvar)
+        flow = choice.solver_for(replace(choice.network, regulators=NO_REGULATORS))(
+            choice.p_mw, choice.q_mvar
+        )
         if np.abs(flow.vm_pu[0] - vm_pu).max() < _AGREEMENT_PU:
             if flow.loading[0] > _HOPELESS_LOADING:
                 raise InputError(

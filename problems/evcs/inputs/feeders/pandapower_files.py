@@ -18,7 +18,8 @@ import pandas as pd
 from scipy.interpolate import PchipInterpolator, interp1d
 
 from moteo_bench.problems.errors import InputError
-from moteo_bench.problems.evcs.inputs.feeders.pandapower_checks import empty_net
+from moteo_bench.problems.evcs.inputs.feeders.pandapower_checks import _TAP_CONTROLS, empty_net
+from moteo_bench.problems.evcs.inputs.tables._packed import check_workbook
 from moteo_bench.problems.evcs.inputs.tables.files import read_bytes, read_text
 
 _SETTINGS = ("name", "f_hz", "sn_mva", "sn_kva", "version", "format_version")
@@ -43,6 +44,8 @@ def _net(path: Path, read: Callable[[Path], dict[str, Any]], writer: str) -> Any
             if not isinstance(items.get("bus"), pd.DataFrame):
                 raise ValueError("it has no bus table")
             net, curves = empty_net(), _curves(items.get("characteristic"))
+            controls = items.get("controller", {}).get("object", ())
+            controls = [_attributes(text, _TAP_CONTROLS) for text in controls] or None
             for name, value in items.items():
                 if isinstance(value, pd.DataFrame):
                     if not name.startswith(("_", "res_", "line_geodata")) and not name.endswith("std_types"):
@@ -51,11 +54,11 @@ def _net(path: Path, read: Callable[[Path], dict[str, Any]], writer: str) -> Any
                     net[name] = value
             if "format_version" not in items:
                 net.format_version = str(net.version)
-            # Controllers are only counted, and the conversion would look inside them.
+            # The conversion would look inside the controllers.
             controllers, net["controller"] = net.controller, empty_net().controller
             net.pop("characteristic", None)
             pp.convert_format(net, drop_invalid_geodata=True)
-            net["controller"] = controllers
+            net["controller"] = controllers.assign(object=controls)
             if curves is not None:
                 net["characteristic"] = curves
             return net
@@ -81,14 +84,27 @@ def _curves(table: Any) -> Any:
     return pd.DataFrame({"object": [_curve(text) for text in table["object"]]}, index=table.index)
 
 
-def _curve(text: Any) -> Callable[[float], Any] | None:
+def _attributes(text: Any, classes: tuple[str, ...]) -> dict[str, Any] | None:
+    """Those of a saved object of one of these classes, as plain data, and its `_class`."""
     entry = json.loads(text) if isinstance(text, str) and text.startswith("{") else {}
-    if entry.get("_class") not in _CURVES:
+    if entry.get("_class") not in classes:
         return None
     state = json.loads(entry["_object"]) if isinstance(entry["_object"], str) else entry["_object"]
-    points = (state[name] for name in ("x_vals", "y_vals"))
-    x, y = (np.array(v["_object"] if isinstance(v, dict) else v, dtype=float) for v in points)
-    if entry["_class"] == "Characteristic":
+    return {name: _unwrapped(value) for name, value in state.items()} | {"_class": entry["_class"]}
+
+
+def _unwrapped(value: Any) -> Any:
+    """numpy's numbers and arrays are saved as objects too."""
+    if isinstance(value, list):
+        return [_unwrapped(item) for item in value]
+    return _unwrapped(value.get("_object")) if isinstance(value, dict) else value
+
+
+def _curve(text: Any) -> Callable[[float], Any] | None:
+    if (state := _attributes(text, _CURVES)) is None:
+        return None
+    x, y = (np.array(state[name], dtype=float) for name in ("x_vals", "y_vals"))
+    if state["_class"] == "Characteristic":
         return partial(np.interp, xp=x, fp=y)
     curve: Callable[[float], Any]
     if state.get("interpolator_kind") == "Pchip":
@@ -138,12 +154,17 @@ def _frame(entry: dict[str, Any]) -> Any:
 
 def _cell(value: Any) -> Any:
     if isinstance(value, dict):
-        return json.dumps(value) if "coordinates" in value or value.get("_class") in _CURVES else None
+        return (
+            json.dumps(value)
+            if "coordinates" in value or value.get("_class") in _CURVES + _TAP_CONTROLS
+            else None
+        )
     return value
 
 
 def _excel_items(path: Path) -> dict[str, Any]:
-    sheets = pd.read_excel(io.BytesIO(read_bytes(path)), sheet_name=None, index_col=0, engine="openpyxl")
+    check_workbook(data := read_bytes(path), path)
+    sheets = pd.read_excel(io.BytesIO(data), sheet_name=None, index_col=0, engine="openpyxl")
     types: dict[str, dict[str, str]] = {}
     if "dtypes" in sheets:
         for element, column, dtype in sheets.pop("dtypes")[["element", "column", "dtype"]].to_numpy():

@@ -1,13 +1,20 @@
-"""The per-unit `Network` of a net that pandapower has solved, from its bus-branch model."""
+"""The per-unit `Network` of a net that pandapower has solved, from its bus-branch model.
+
+A transformer regulates if its row has `regulated_bus`, `vm_lower_pu` and `vm_upper_pu`, and with line-drop
+compensation if also `r_drop_pu` and `x_drop_pu`, on 1 MVA. pandapower itself ignores these columns.
+"""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pandapower.pypower import idx_brch, idx_bus
 
 from moteo_bench.problems.arrays import Complexes, Floats, Ints
-from moteo_bench.problems.evcs.grid.network import Network
+from moteo_bench.problems.evcs.grid.feeder import Feeder
+from moteo_bench.problems.evcs.grid.network import Network, Regulators
+from moteo_bench.problems.evcs.grid.tree import _feeds_to
 
 PLACEHOLDER_KA = 20.0  # no conductor carries this much, so it stands for "no rating"
 PLACEHOLDER_MVA = 9_900.0
@@ -44,7 +51,83 @@ def solved_network(net: Any, bus_ids: Ints, *, merge: bool = True) -> tuple[Netw
     )
     voltage = bus[:, idx_bus.VM] * np.exp(1j * np.radians(bus[:, idx_bus.VA]))
     held = np.flatnonzero(bus[:, idx_bus.BUS_TYPE] == idx_bus.PV)
+    network = _with_regulators(network, net)
     return merge_parallel(network) if merge else network, voltage, held
+
+
+def _regulating(trafo: Any) -> Any:
+    return trafo[trafo.reindex(columns=["regulated_bus"]).regulated_bus.notna() & trafo.in_service]
+
+
+def _turns(trafo: Any, position: str) -> Floats:
+    """Of the tapped winding, over those at its neutral position."""
+    return np.asarray(1 + (trafo[position] - trafo.tap_neutral) * trafo.tap_step_percent / 100, dtype=float)
+
+
+def _branch_rows(net: Any, table: str) -> Ints:
+    """The branch of each row of a table, before parallel ones are merged; -1 where it is not closed."""
+    closed = net._ppc["internal"]["branch_is"]
+    first, end = net._pd2ppc_lookups["branch"].get(table, (0, 0))
+    return np.where(closed, np.cumsum(closed) - 1, -1)[first:end]
+
+
+def _with_regulators(network: Network, net: Any) -> Network:
+    trafo = _regulating(net.trafo.assign(branch=_branch_rows(net, "trafo")))
+    if (trafo := trafo[trafo.branch >= 0]).empty:
+        return network
+    branch, at_from = trafo.branch.to_numpy(np.int64), (trafo.tap_side == "hv").to_numpy()
+    feeds_to = _feeds_to(network)[branch]
+    turns = np.array([_turns(trafo, position) for position in ("tap_min", "tap_pos", "tap_max")])
+    reach = (turns / turns[1]) ** np.where(at_from == feeds_to, -1, 1)
+    r_drop, x_drop = trafo.reindex(columns=["r_drop_pu", "x_drop_pu"]).astype(float).fillna(0.0).to_numpy().T
+    node = net._pd2ppc_lookups["bus"][trafo.regulated_bus.to_numpy(np.int64)].astype(np.int64)
+    band = trafo.vm_lower_pu.to_numpy(float), trafo.vm_upper_pu.to_numpy(float)
+    regulators = Regulators(
+        branch, at_from, feeds_to, node, r_drop + 1j * x_drop, *band, reach.min(0), reach.max(0)
+    )
+    return replace(network, regulators=regulators)
+
+
+def _regulator_of(network: Network, bus_ids: Ints, trafo: Any) -> Ints:
+    """The regulator that stands for each of these transformers, or -1."""
+    branch, node = (
+        network.regulators.branch,
+        dict(zip(bus_ids.tolist(), network.node_of_bus.tolist(), strict=True)),
+    )
+    between = {
+        frozenset(ends): i
+        for i, ends in enumerate(zip(network.from_node[branch], network.to_node[branch], strict=True))
+    }
+    ends = zip(trafo.hv_bus.map(node), trafo.lv_bus.map(node), strict=True)
+    return np.array([between.get(frozenset(pair), -1) for pair in ends], np.int64)
+
+
+def _tap_positions(feeder: Feeder, net: Any, boost: Floats) -> pd.DataFrame:
+    """The `tap_pos` that gives each case's `Flow.boost` in a net of the feeder, by transformer."""
+    trafo, regulators = _regulating(net.trafo), feeder.network.regulators
+    at = _regulator_of(feeder.network, feeder.bus_ids, trafo)
+    trafo, at = trafo[at >= 0], at[at >= 0]
+    upstream = (trafo.tap_side == "hv").to_numpy() == regulators.feeds_to[at]
+    turns = _turns(trafo, "tap_pos") * boost[:, at] ** np.where(upstream, -1, 1)
+    steps = 100 * (turns - 1) / trafo.tap_step_percent.to_numpy(float)
+    return pd.DataFrame(trafo.tap_neutral.to_numpy(float) + steps, columns=trafo.index)
+
+
+def _branch_names(net: Any, network: Network) -> tuple[str, ...] | None:
+    """The file's names of the lines and transformers behind each branch."""
+    ends = net._ppc["branch"][net._ppc["internal"]["branch_is"]][
+        :, [idx_brch.F_BUS, idx_brch.T_BUS]
+    ].real.tolist()
+    names: dict[frozenset[float], list[str]] = {}
+    for table in ("line", "trafo", "trafo3w"):
+        rows = _branch_rows(net, table).tolist()
+        for row, name in zip(
+            rows, np.resize(net[table].reindex(columns=["name"])["name"], len(rows)), strict=True
+        ):
+            if row >= 0 and isinstance(name, str) and name:
+                names.setdefault(frozenset(ends[row]), []).append(name)
+    pairs = zip(network.from_node.tolist(), network.to_node.tolist(), strict=True)
+    return tuple(" + ".join(names.get(frozenset(pair), ())) for pair in pairs) if names else None
 
 
 def _rated_ka(net: Any) -> Floats:
@@ -76,20 +159,22 @@ def _rated_ka(net: Any) -> Floats:
 
 
 def merge_parallel(network: Network) -> Network:
-    """Join branches with the same ends and ratio. Voltages and loss stay exact.
+    """Join branches with the same ends, ratio and regulator. Voltages and loss stay exact.
 
     The joint rating is the current at which the first branch reaches its own. Branches stay apart
     where unlike charging currents would move that by more than `_MERGE_LOADING_ERROR`.
     """
     n = network
-    flip = (n.from_node > n.to_node) & (n.tap == 1)
+    control = {branch: tuple(rest) for branch, *rest in zip(*n.regulators, strict=True)}
+    flip = (n.from_node > n.to_node) & (n.tap == 1) & ~n.in_source
+    flip[n.regulators.branch] = False
     ends, y, rating = (
         np.where(flip[:, None], np.column_stack(pair[::-1]), np.column_stack(pair))
         for pair in ((n.from_node, n.to_node), (n.y_from, n.y_to), (n.max_i_from, n.max_i_to))
     )
-    groups: dict[tuple[int, int, complex], list[int]] = {}
+    groups: dict[tuple[object, ...], list[int]] = {}
     for i, ((a, b), tap) in enumerate(zip(ends.tolist(), np.round(n.tap, 12).tolist(), strict=True)):
-        groups.setdefault((a, b, tap), []).append(i)
+        groups.setdefault((a, b, tap, control.get(i)), []).append(i)
     z, keep = n.z.copy(), np.ones(len(n.z), dtype=bool)
     for group in groups.values():
         if len(group) == 1 or (total := (1 / z[group]).sum()) == 0:
@@ -100,8 +185,10 @@ def merge_parallel(network: Network) -> Network:
             z[first], y[first] = 1 / total, y[group].sum(axis=0)
             rating[first] = (rating[group] / np.abs(share)).min(axis=0)
             keep[group[1:]] = False
+    regulators = Regulators._make(values[keep[n.regulators.branch]] for values in n.regulators)
     return replace(
         n,
+        regulators=regulators._replace(branch=(np.cumsum(keep) - 1)[regulators.branch]),
         from_node=ends[keep, 0],
         to_node=ends[keep, 1],
         z=z[keep],

@@ -6,7 +6,6 @@ feeders need neither.
 
 import re
 from collections.abc import Collection
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -30,11 +29,36 @@ def load_feeder(
     use_profiles: bool = True,
     others: Collection[Path] = (),
 ) -> Feeder:
-    """A feeder from "ieee33", "ieee69", a pandapower net, or a path. docs/inputs.md has the formats.
+    """Read a distribution feeder, and check its power flow against the program that its format is from.
 
-    `kv`, `mva` and `slack_bus` give what tables leave unsaid: the nominal voltage, the base of per-unit
-    values, and the substation. `others` are files beside the tables that are no part of the feeder.
+    Parameters
+    ----------
+    source : str, Path, pandapowerNet or Feeder
+        "ieee33" or "ieee69"; a pandapower net, which is left as it is; or a path: pandapower's JSON or
+        Excel, a MATPOWER case, an OpenDSS script, a PyPSA folder, or tables. See docs/inputs.md.
+    kv : float, optional
+        The nominal line-to-line voltage in kV, where tables do not state it.
+    mva : float, optional
+        The base of per-unit values in MVA, where tables do not state it.
+    slack_bus : int or str, optional
+        The substation, for tables and PyPSA folders.
+    use_profiles : bool
+        Whether to take the time series that come with the feeder.
+    others : collection of Path
+        Files beside the tables that are no part of the feeder.
 
+    Returns
+    -------
+    Feeder
+        Its supplied buses, under the file's numbers. `notes` says what was left out or assumed.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be read, or has no power flow. The message names the cause.
+
+    Examples
+    --------
     >>> load_feeder("ieee33").p_mw.sum().round(3)
     np.float64(3.715)
     """
@@ -52,10 +76,9 @@ def load_feeder(
         name = source.name if isinstance(source.name, str) and source.name else "network"
         return feeder_from_net(source, name, f"The pandapower net '{name}'", use_profiles=use_profiles)
     if found.format == "opendss":
-        from moteo_bench.problems.evcs.inputs.feeders.opendss import read_opendss
+        from moteo_bench.problems.evcs.inputs.feeders.opendss import _opendss_feeder
 
-        net, remarks, script = read_opendss(found.path)
-        return replace(feeder_from_net(net, net.name, str(found.path), remarks), opendss_script=script)
+        return _opendss_feeder(found.path)
     net, notes = _read_net(found, kv, mva, slack_bus)
     try:
         return feeder_from_net(net, _name(found), str(found.path), notes, use_profiles=use_profiles)

@@ -60,6 +60,7 @@ VN = ("vn", "base", "voltage", "base_voltage", "nominal_voltage", "v", "un", "vb
 STATUS = ("closed", "in_service", "status", "active", "state")
 _GENERATION = ("gen", "pg", "p_gen", "gen_p", "generation", "dg", "pgi")
 _REACTIVE_GENERATION = ("gen", "qg", "q_gen", "gen_q", "generation", "dg", "qgi")
+_INJECTION = ("inj", "injection", "injected")
 _CAPACITOR = ("capacitor", "shunt", "bs", "qc", "cap", "q_cap")
 _TYPE = ("type", "bus_type", "node_type", "tb", "bus_code", "类型")
 _SLACK_WORDS = ("slack", "ref", "reference", "swing", "source", "substation", "sl", "平衡")
@@ -84,15 +85,23 @@ class PerUnit:
 
     def find(self, table: InputTable, quantity: str, names: Sequence[str], units: Units) -> Column | None:
         return self.checked(
-            find_quantity(table, quantity, names, self.units(units), likely_unit=self.likely(units))
+            find_quantity(
+                table,
+                quantity,
+                _or_unit_first(names, units),
+                self.units(units),
+                likely_unit=self.likely(units),
+            )
         )
 
     def need(self, table: InputTable, quantity: str, names: Sequence[str], units: Units) -> Column:
+        names = _or_unit_first(names, units)
         column = need_quantity(table, quantity, names, self.units(units), likely_unit=self.likely(units))
         self.checked(column)
         return column
 
     def or_zero(self, table: InputTable, quantity: str, names: Sequence[str], units: Units) -> Floats:
+        names = _or_unit_first(names, units)
         column = self.checked(optional(table, quantity, names, self.units(units), self.likely(units)))
         return column.numbers(blank=0.0) if column else np.zeros(len(table))
 
@@ -106,6 +115,14 @@ class PerUnit:
         if self.is_likely:
             return refusal(f"{fault} It may be the usual 100 MVA.", setting("feeder_mva", 100))
         return refusal(f"{fault} One value, MVA, may hold for all.", setting("feeder_mva", "MVA"))
+
+
+def _or_unit_first(names: Sequence[str], units: Units) -> list[str]:
+    """With the spellings of PSS/E and its kin, such as "MW Load"."""
+    return [
+        *names,
+        *(f"{unit}_{name}" for unit in units for name in names if len(unit) > 1 and len(name) > 1),
+    ]
 
 
 def has_pv_buses(table: InputTable) -> bool:
@@ -245,10 +262,12 @@ def equipment(table: InputTable, kind: str, per_unit: PerUnit) -> BusEquipment:
 
 
 def _generators(table: InputTable, per_unit: PerUnit) -> BusEquipment:
-    names = (*_GENERATION, "p", "p_set", "output", "rating", "capacity", "size", "p_nom", "")
+    names = (*_GENERATION, "p", "p_set", *_INJECTION, "output", "rating", "capacity", "size", "p_nom", "")
     p, q = together(
         lambda: per_unit.need(table, "p", names, MW),
-        lambda: per_unit.or_zero(table, "q", (*_REACTIVE_GENERATION, "q", "q_set", ""), MVAR),
+        lambda: per_unit.or_zero(
+            table, "q", (*_REACTIVE_GENERATION, "q", "q_set", *_INJECTION, "output", ""), MVAR
+        ),
     )
     named = find_quantity(table, "kind", ("kind", "type", "technology", "carrier", "fuel", "name", "类型"))
     words = named.cells if named else [""] * len(table)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from moteo_bench.problems.arrays import Complexes, Floats, Ints
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.inputs.feeders import table_branches as of_branches
 from moteo_bench.problems.evcs.inputs.feeders import table_buses as of_buses
-from moteo_bench.problems.evcs.inputs.feeders.bare_tables import read_bare_table
+from moteo_bench.problems.evcs.inputs.feeders.bare_tables import _usual_header, read_bare_table
 from moteo_bench.problems.evcs.inputs.feeders.matrices import Matrices
 from moteo_bench.problems.evcs.inputs.feeders.pandapower_checks import MAX_BUSES
 from moteo_bench.problems.evcs.inputs.feeders.sources import Place, file_override, kind_of_table
@@ -95,9 +95,7 @@ def read_tables(
     for table in tables.values():
         notes += table.unread_note()
         leave_out_unread(table)
-    return Matrices(
-        base or 1.0, bus, gen, branch, np.hstack(lengths), xy, tuple(notes), kinds, tuple(parts.names)
-    )
+    return Matrices(base or 1.0, bus, gen, branch, np.hstack(lengths), xy, tuple(notes), kinds, parts.spelt)
 
 
 def _table(kind: str, place: Place) -> InputTable:
@@ -108,8 +106,16 @@ def _table(kind: str, place: Place) -> InputTable:
     may_be_empty = kind not in ("lines", "buses")
     path, sheet = place
     table = read_table(
-        path, names, sheet=sheet, max_rows=most, may_be_empty=may_be_empty, key=f"feeder.{kind}"
+        path,
+        names,
+        sheet=sheet,
+        max_rows=most,
+        may_be_empty=may_be_empty,
+        key=f"feeder.{kind}",
+        may_lack_header=True,
     )
+    if not table.has_header and len(table):
+        return replace(table, header=tuple(_usual_header(table.rows, kind, table.source)), has_header=True)
     # A second line of the header, or a sentence among the rows.
     remark = [" " in row[0] and not any(row[1:]) for row in table.rows]
     if len(table) > 1 and not table.rows[0][0] and all(row[0] for row in table.rows[1:]):
@@ -126,6 +132,7 @@ class _Buses:
 
     names: list[str]
     listed_in: str
+    spelt: tuple[str, ...]  # with the leading zeros that they are written with
     generators: list[tuple[int, complex, str]] = field(default_factory=list)  # position, output and kind
 
     def __post_init__(self) -> None:
@@ -152,14 +159,17 @@ def _ends_and_buses(tables: dict[str, InputTable], branches: list[InputTable]) -
     ends = together(*(partial(of_branches.branch_ends, table) for table in branches))
     pairs = (pair for a, b in ends for pair in zip(a.labels(), b.labels(), strict=True))
     names = list(dict.fromkeys(name for pair in pairs for name in pair))
+    written = [column for pair in ends for column in pair]
     if "buses" in tables:
         column = of_buses.bus_column(tables["buses"], names)
-        names = column.labels()
+        names, written = column.labels(), [column]
         column.check_unique(names, "Give each bus one row, with the sum of its loads.")
     elif "loads" in tables:  # its order numbers named buses, as a bus table's does
         loaded = of_buses.bus_column(tables["loads"], names).labels()
         names = list(dict.fromkeys(loaded)) if set(loaded) == set(names) else names
-    parts = _Buses(names, tables.get("buses", tables["lines"]).source)
+    padded = {label(cell): cell for column in written for cell in column.cells if re.fullmatch(r"0\d+", cell)}
+    spelt = tuple(padded.get(name, name) for name in names)
+    parts = _Buses(names, tables.get("buses", tables["lines"]).source, spelt)
     positions = [np.array([parts.positions(a), parts.positions(b)]) for a, b in ends]
     for (_, to), (a, b) in zip(ends, positions, strict=True):
         to.check(a != b, "is also the from-bus. Correct one end.")

@@ -128,6 +128,10 @@ def test_a_reversed_phase_shifter_with_charging_from_m_and_mat(write, tmp_path):
         ("mpc.bus(:, PD) = [1 +2 4 - 1]';", [1, 2, 3]),
         ("%{\nmpc.bus(:, PD) = 9;\n%}", [0, 0.4, 0.3]),
         ("on = 0;\nif on\n mpc = other(mpc);\nelseif 1, mpc.bus(1, 3) = 7;\nelse\n x\nend", [7, 0.4, 0.3]),
+        (
+            "figure; hold on\nplot(mpc.bus(:, 1), 'o'); line(1, 2); line = 5; mpc.bus(1, 3) = line;",
+            [5, 0.4, 0.3],
+        ),
         ("return;\nmpc.bus(:, PD) = 9;", [0, 0.4, 0.3]),
         ("mpc.gencost = polyfit(1, 2); t = now; disp('done');\nend", [0, 0.4, 0.3]),
         ("mpc.branch(2, :) = []; mpc.bus(end, :) = [];", [0, 0.4]),

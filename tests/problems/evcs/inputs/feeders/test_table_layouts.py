@@ -204,7 +204,7 @@ def test_a_pypsa_folder_with_time_series(folder, infer_string):
         loads="name,bus,p_set,q_set\nshop,a,0.3,0.1\nhomes,lv,,\n",
         generators="name,bus,control,p_nom,carrier\nroof,a,,0.2,solar\ngrid,sub,Slack,,\n",
         snapshots=pd.DataFrame({"snapshot": times}).to_csv(),
-        stores="name,bus\ntank,a\n",
+        shapes="name,geometry\narea,\n",
         **{
             "loads-p_set": pd.DataFrame({"homes": 0.25 * shape}).to_csv(),
             "generators-p_max_pu": pd.DataFrame({"roof": 0.8 * (times.hour == 12)}).to_csv(),
@@ -218,7 +218,7 @@ def test_a_pypsa_folder_with_time_series(folder, infer_string):
     assert p_mw[0, [11, 12], 1] == pytest.approx([0.3, 0.3 - 0.16])
     network = case.feeder.network
     assert network.z == pytest.approx([(0.8 + 0.4j) / 121, 2 * (0.5939 + 0.35j) / 121, 0.025 + 0.1j])
-    assert network.tap[2] == pytest.approx(0.975) and "Files not read: stores.csv." in case.notes
+    assert network.tap[2] == pytest.approx(0.975) and "Files not read: shapes.csv." in case.notes
 
 
 @pytest.mark.parametrize("save", [pp.to_json, pp.to_excel, None])
@@ -276,3 +276,30 @@ def test_students_tables(shared, mended):
     path = shared / "data/feeders/nodes_and_lines"
     load_kw = pd.read_csv(path / "Nodes_34.csv").PD
     assert mended(path, feeder_kv=11)[0].feeder.load_p_mw == pytest.approx(load_kw / 1e3)
+
+
+def test_a_sheet_without_a_header_reads_as_the_same_rows_in_text(tmp_path):
+    rows = pd.DataFrame([[1, 1, 2, 0.8, 0.4, 300, 100], [2, 2, 3, 1.1, 0.5, 400, 150]])
+    rows.to_excel(tmp_path / "data.xlsx", header=False, index=False)
+    rows.to_csv(tmp_path / "data.csv", header=False, index=False)
+    said = {
+        "r_unit": "ohm",
+        "x_unit": "ohm",
+        "p": "column_6",
+        "p_unit": "kw",
+        "q": "column_7",
+        "q_unit": "kvar",
+    }
+    for name in ("data.xlsx", "data.csv"):
+        case = load_case(Settings(feeder=tmp_path / name, feeder_kv=11, columns={"feeder": {"lines": said}}))
+        assert nominal(case.feeder).loss_mw[0] == by_hand()
+
+
+def test_columns_may_start_with_their_unit(folder):
+    path = folder(buses=BUSES, lines=LINES, gen="Bus ID,Gen ID,MW Inj,MVAR Inj\n3,2,0.05,0.01\n")
+    assert nominal(load_feeder(path)).loss_mw[0] == by_hand((0.3 + 0.1j, 0.35 + 0.14j))
+
+
+def test_a_bus_keeps_its_leading_zeros(folder):
+    feeder = load_feeder(folder(buses=BUSES.replace("\n3,", "\n007,"), lines=LINES.replace(",3,", ",7,")))
+    assert (feeder.bus_ids.tolist(), feeder.bus_names) == ([1, 2, 7], ("1", "2", "007"))
