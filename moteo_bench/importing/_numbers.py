@@ -13,11 +13,12 @@ from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.inputs.remarks import guessed
 from moteo_bench.problems.evcs.inputs.tables import quantities
 from moteo_bench.problems.evcs.inputs.tables.cells import EmptyTableError
-from moteo_bench.problems.evcs.inputs.tables.files import read_bytes
+from moteo_bench.problems.evcs.inputs.tables.files import listed, read_bytes
 from moteo_bench.problems.evcs.inputs.tables.table import Column, InputTable, read_table
 from moteo_bench.problems.evcs.reading import refusal
 
 KEY = "runs"  # of every imported table, under `columns`
+MAX_CELLS = 10_000_000
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE)
 
 
@@ -28,7 +29,7 @@ def read_points(path: Path, names: Iterable[str] = ()) -> InputTable | None:
     """
     if path.is_file() and not path.stat().st_size:
         return None
-    names = names if _has_words(path) else ()
+    names = names if _has_words(_within_limit(path)) else ()
     try:
         table = read_table(path, names, may_be_empty=True, key=KEY, one_of_several=True, may_lack_header=True)
     except EmptyTableError:
@@ -36,7 +37,7 @@ def read_points(path: Path, names: Iterable[str] = ()) -> InputTable | None:
     if not table.has_header:
         return _with_commented_header(table) or _without_pandas_labels(table)
     figures = [cell for cell in table.header if re.fullmatch(r"[-+.]?\d[-+.,\deE]*", cell)]
-    is_named = any(table.positions([name]) for name in names) or table.header[0].startswith("#")
+    is_named = any(table.positions([name]) for name in names) or (not table and table.header[0][:1] == "#")
     if figures and not is_named and quantities.said(table, "header_row") is None:
         raise InputError(
             f"{table.source}: {' '.join(table.header)[:40]!r} is not a row of numbers, nor a header."
@@ -44,9 +45,23 @@ def read_points(path: Path, names: Iterable[str] = ()) -> InputTable | None:
     return table
 
 
-def _has_words(path: Path) -> bool:
+def _within_limit(path: Path) -> bytes:
+    """A file's content. Each cell takes about 100 bytes once it is read, so they are counted first."""
+    data = read_bytes(path)
+    if len(data) > 2 * MAX_CELLS:
+        is_gap = np.zeros(256, dtype=bool)
+        is_gap[list(b" \t\r\n,;|")] = True
+        gaps = is_gap[np.frombuffer(data, np.uint8)]
+        if np.count_nonzero(gaps[1:] > gaps[:-1]) > MAX_CELLS:
+            raise InputError(
+                f"{path} has more than {MAX_CELLS:,} cells, the limit. Split it into several files."
+            )
+    return data
+
+
+def _has_words(data: bytes) -> bool:
     """Whether the start of a file holds more than numbers and comments."""
-    start = read_bytes(path)[:100_000].replace(b"\0", b"")
+    start = data[:100_000].replace(b"\0", b"")
     return re.search(rb"[a-df-zA-DF-Z]", re.sub(rb"(?i)#(?![,;\t])[^\r\n]*|nan|inf", b"", start)) is not None
 
 
@@ -125,19 +140,36 @@ def matrix(table: InputTable, columns: list[int]) -> Floats:
     return np.column_stack(values) if values else np.empty((len(table), 0))
 
 
+def _all_points(table: InputTable) -> Floats:
+    if (
+        table.preamble
+        and not table.has_header
+        and re.fullmatch(r"[-+.\d][-+.,;\deE\s]*", last := table.preamble[-1])
+    ):
+        raise InputError(
+            f"{table.source}: row {table.row_numbers[0]} has more numbers than the row above, {last[:40]!r}."
+        )
+    return matrix(table, without_index(table))
+
+
 def sets_of(table: InputTable) -> list[Floats]:
-    """The sets of points that blank lines or comments keep apart."""
-    if (first := table.row_numbers[0]) > 1 and table.preamble and not table.has_header:
-        last = table.preamble[-1]
-        if re.fullmatch(r"[-+.\d][-+.,;\deE\s]*", last):
-            raise InputError(
-                f"{table.source}: row {first} has more numbers than the row above, {last[:40]!r}."
-            )
-    points = matrix(table, without_index(table))
-    return np.split(points, np.flatnonzero(np.diff(table.row_numbers) > 1) + 1)
+    """The sets of points that blank lines or comments keep apart. Between commas, that is only a guess."""
+    points, said = _all_points(table), quantities.said_choice(table, "blank_rows", ("split", "skip"))
+    sets = np.split(points, np.flatnonzero(np.diff(table.row_numbers) > 1) + 1)
+    if said or len(sets) == 1 or table.delimiter in (" ", "\t"):
+        return [points] if said == "skip" else sets
+    sizes, split = [len(each) for each in sets], quantities.override(table, "blank_rows", "split")
+    sentence = f"Its blank rows part {len(sets):,} runs, of {listed(sizes)} points."
+    if min(sizes) == 1 < max(sizes):
+        raise refusal(
+            f"{table.source}: with {split}, {sentence.lower()} They may also be stray, in one run.",
+            quantities.override(table, "blank_rows", "skip"),
+        )
+    guessed(KEY, table.source, "runs", sentence, split)
+    return sets
 
 
 def read_rows(path: Path) -> Floats:
     """All the points of a file, whatever keeps them apart."""
     table = read_points(path)
-    return np.vstack(sets_of(table)) if table else np.empty((0, 0))
+    return _all_points(table) if table else np.empty((0, 0))

@@ -28,6 +28,10 @@ def read_trials(table: InputTable, path: Path, *, variables: bool) -> ForeignRun
     states = (
         [key(cell).removeprefix("trialstate") for cell in state.cells] if state else ["complete"] * len(table)
     )
+    if state:
+        state.check(
+            np.isin(states, (*_FINISHED, "running", "waiting")), "is no state of a trial. Correct it."
+        )
     objectives = numbered(table, "f") or _under(table, "value", "values")
     names = listed(table.header[i] for i in objectives)
     guessed(KEY, path, "objectives", f"It gives no directions, so {names} count as minimised.")

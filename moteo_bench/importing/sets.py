@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 
@@ -86,7 +87,7 @@ def _keys(table: InputTable) -> list[_Key]:
         else:
             is_named = np.array([bool(cell) or name == "variant" for cell in column.cells])
             column.check(is_named, "stands where a name is needed. Fill it in.")
-            labels.append([unguarded(cell) for cell in column.cells])
+            labels.append([unguarded(normalize("NFC", cell).replace("\xa0", " ")) for cell in column.cells])
     return list(zip(*labels, strict=True))
 
 

@@ -191,10 +191,11 @@ def test_a_first_row_of_0_and_1_is_a_point_beside_other_whole_numbers_or_if_told
             ["columns.runs.f1=cost", "columns.runs.f2=loss"],
         ),
         ("f1,f3\n" + rows(F), "one is missing", ["columns.runs.f1=f1", "columns.runs.f2=f3"]),
+        (rows(F[:1]) + "\n" + rows(F[1:]), "part 2 runs, of 1, 2 points", ["columns.runs.blank_rows=skip"]),
     ],
-    ids=["index", "rank", "gap"],
+    ids=["index", "rank", "gap", "blank row"],
 )
-def test_a_column_that_may_be_no_objective_needs_a_word(imported, text, message, remedy):
+def test_a_table_with_two_readings_needs_a_word(imported, text, message, remedy):
     assert message in imported(write("t.csv", text), "problem=dtlz2", "n_evals=300", status=2)
     assert front("t.csv", *remedy, imported=imported)[1] == [F]
 

@@ -161,6 +161,7 @@ BAD = {
     "more numbers than the row above": ({"data/B/ZDT1/FUN0.csv": "3\n1,2\n2,1\n"}, []),
     "row 3, column 'seed': an empty cell": ({"x.csv": "seed,f1,f2\n1,1,2\n,2,1\n"}, ["x.csv"]),
     "columns.runs.decimel is not used": ({}, ["columns.runs.decimel=comma"]),
+    "nor a header": ({"x.csv": "#DIV/0!,0.5\n0.25,0.75\n"}, ["x.csv"]),
     "not a row of numbers": ({"data/B/ZDT1/FUN0.csv": "1,two\n"}, []),
     "has 1 points, and FUN0.csv has 12": ({"data/A/ZDT1/VAR0.csv": "1,2\n"}, []),
     "within the bounds": ({"data/A/ZDT1/VAR0.csv": "7,7\n" * 12}, []),

@@ -12,7 +12,7 @@ from moteo_bench.problems.arrays import Floats
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.reading import check_columns
 from moteo_bench.problems.evcs.weather.scenarios import SEASONS
-from moteo_bench.problems.parameters import Range, check_numbers, number
+from moteo_bench.problems.parameters import Range, check_numbers, number, setting
 
 # One number; 4, by season; 24, by hour; 4 lists of 24; or each season's name with 1 or 24 numbers.
 Seasonal = float | Sequence[Any] | Mapping[str, Any]
@@ -36,17 +36,27 @@ class WeatherSettings:
     array([7., 5., 6., 8.])
     """
 
-    weather: str | Path | Sequence[str | Path] | None = None
-    scenarios: str | Path | None = None
-    columns: Mapping[str, Any] | None = None  # the user's own word on any input table
+    weather: str | Path | Sequence[str | Path] | None = setting(
+        None, "A weather file, or a list such as [pv.csv,wind.csv]"
+    )
+    scenarios: str | Path | None = setting(None, "Typical days, as in scenarios.csv")
+    columns: Mapping[str, Any] | None = setting(None, "Your word on any table's columns, units and clock")
     n_typical_days: int = number(4, "Typical days that KFCM makes", "", "paper", low=1, high=100, whole=True)
 
     # What a weather file may leave unsaid.
-    timezone: str | None = None  # such as Asia/Shanghai; follows daylight saving
+    timezone: str | None = setting(None, "The site's zone, such as Asia/Shanghai; unset, that of the files")
     utc_offset_h: float | None = number(None, "Local time less UTC, all year", "h", low=-12, high=14)
-    latitude_deg: float | None = number(None, "Latitude; negative turns the seasons", "°", low=-90, high=90)
-    hour_ending: bool = False  # a plain table's times mark the end of each interval
-    wind_height_m: float | None = number(None, "Height of the file's wind speed", "m", low=1, high=300)
+    latitude_deg: float | None = number(
+        None,
+        "Latitude, for the seasons and a set Beta's daylight; unset, the file's or 25",
+        "°",
+        low=-90,
+        high=90,
+    )
+    hour_ending: bool = setting(False, "The times of a plain weather table end their intervals")
+    wind_height_m: float | None = number(
+        None, "Height of the wind speed to read; unset, the file's or 10", "m", low=1, high=300
+    )
 
     wind_cut_in_ms: float = number(3.0, "Wind speed at which a turbine starts", "m/s", high=15)
     wind_rated_ms: float = number(12.0, "Wind speed of rated output", "m/s", positive=True, high=30)
@@ -56,23 +66,36 @@ class WeatherSettings:
     pv_knee_wm2: float = number(150.0, "Irradiance below which PV output is quadratic", "W/m²", high=1500)
     pv_rated_wm2: float = number(1000.0, "Irradiance of rated PV output", "W/m²", low=100, high=1500)
 
-    kfcm_fuzzifier: float = number(1.2, "KFCM's exponent m on memberships", low=1.01, high=5)
-    kfcm_width_pu: float | None = number(None, "Width of KFCM's kernel", "p.u.", low=0.01, high=1000)
+    kfcm_fuzzifier: float = number(
+        1.2, "KFCM's exponent m; at the usual 2, memberships come out nearly equal", low=1.01, high=5
+    )
+    kfcm_width_pu: float | None = number(
+        None,
+        "σ of KFCM's kernel; unset, the days' median distance from their mean",
+        "p.u.",
+        low=0.01,
+        high=1000,
+    )
     kfcm_restarts: int = number(10, "Random starts of KFCM", low=1, high=1000, whole=True)
     n_sampled_days: int = number(
         1460, "Days drawn for KFCM when there is no weather file", low=4, high=20_000, whole=True
     )
 
-    # Distributions set by hand. The shape also sets the spread of wind round a typical day.
-    weibull_shape: Seasonal = 2.0
-    weibull_scale_ms: Seasonal | None = None
-    beta_a: Seasonal | None = None
-    beta_b: Seasonal | None = None
-    beta_max_wm2: Seasonal = 1000.0  # at noon, unless given by hour
+    # Distributions set by hand. Each takes the forms of `Seasonal`.
+    weibull_shape: Seasonal = setting(2.0, "Weibull shape of wind speed, also round a typical day")
+    weibull_scale_ms: Seasonal | None = setting(None, "Weibull scale of wind speed at the hub", "m/s")
+    beta_a: Seasonal | None = setting(None, "First Beta parameter of irradiance")
+    beta_b: Seasonal | None = setting(None, "Second Beta parameter of irradiance")
+    beta_max_wm2: Seasonal = setting(1000.0, "Upper end of that Beta: noon's, unless given by hour", "W/m²")
 
-    # None: measured in the weather file, or else ASSUMED_CORRELATION.
-    wind_correlation: float | None = number(None, "Correlation of wind from hour to hour", high=1)
-    pv_correlation: float | None = number(None, "Correlation of sun from hour to hour", high=1)
+    wind_correlation: float | None = number(
+        None,
+        f"Correlation of wind from hour to hour; unset, measured or {ASSUMED_CORRELATION['wind']}",
+        high=1,
+    )
+    pv_correlation: float | None = number(
+        None, f"Correlation of sun from hour to hour; unset, measured or {ASSUMED_CORRELATION['pv']}", high=1
+    )
     pv_clear_share: float = number(0.75, "A typical day's PV output over a clear day's", low=0.1, high=1)
     pv_concentration: float = number(
         4.0, "Beta a + b of PV output round a typical day; more is steadier", low=0.1, high=1000
@@ -141,8 +164,6 @@ class WeatherSettings:
             raise InputError(f"scenarios must be the path of a scenarios.csv; got {self.scenarios!r}.")
 
     def _check_clock(self) -> None:
-        if not isinstance(self.hour_ending, bool):
-            raise InputError(f"hour_ending must be true or false; got {self.hour_ending!r}.")
         if self.timezone is None:
             return
         if self.utc_offset_h is not None:

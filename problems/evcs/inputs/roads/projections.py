@@ -130,7 +130,7 @@ def apart(feeder: Feeder, roads: Roads) -> InputError:
             return refusal(f"{fault} The {whose} coordinates may be in {crs}.", setting(key, crs))
     return refusal(
         f"{fault} Give their systems as problem.feeder_crs and problem.road_crs, or their ties as "
-        "problem.sites. Or they may be unrelated, and joined by number as a stand-in.",
+        "problem.sites. Or they may be unrelated, and joined by number, as synthetic data.",
         setting("feeder_crs", DRAWING),
     )
 

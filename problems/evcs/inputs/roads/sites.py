@@ -1,4 +1,4 @@
-"""Candidate sites, which tie buses to road nodes: from a table, or by a stand-in rule."""
+"""Candidate sites, which tie buses to road nodes: from a table, or by the map or equal numbers."""
 
 from pathlib import Path
 
@@ -146,7 +146,7 @@ def tie_sites(feeder: Feeder, roads: Roads) -> Sites:
             raise apart(feeder, roads)
         position = _open_nodes(roads)
         node = np.array([position.get(str(bus), -1) for bus in feeder.bus_ids.tolist()], dtype=np.int64)
-        rule = "the road node with the same number, which is a stand-in and no real geography"
+        rule = "the road node with the same number, which is synthetic and no real geography"
     bus = np.flatnonzero((node >= 0) & feeder.suits_a_station)
     if len(bus) < 2:
         raise InputError(

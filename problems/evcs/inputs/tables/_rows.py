@@ -37,7 +37,7 @@ def kinds_of_rows(table: InputTable) -> dict[int, list[str]]:
     for index in searched:
         if index in numbers or index in times or re.search("season|季节", phrase(table.header[index])):
             continue
-        kinds = list(dict.fromkeys(table.cells(index)))
+        kinds = list({key(cell): cell for cell in dict.fromkeys(table.cells(index))}.values())
         if times and 1 < len(kinds) <= _MAX_KINDS:
             found[index] = kinds
     repeats = found and len(set(zip(*map(table.cells, times), strict=True))) < 0.9 * len(table)

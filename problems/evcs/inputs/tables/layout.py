@@ -8,8 +8,10 @@ from moteo_bench.problems.evcs.inputs.tables.headers import key
 from moteo_bench.problems.evcs.reading import current_reading, refusal
 from moteo_bench.problems.parameters import Range
 
-_NOT_COLUMNS = ("_unit", "_zone", "_marks", "_order", "_scale", "_rating", ".sheet", ".decimal")
-_NOT_COLUMNS += (".hash_rows", ".equals", ".rate")
+_NOT_COLUMNS = (
+    *("_unit", "_zone", "_marks", "_order", "_scale", "_rating", "_rows"),
+    *(".sheet", ".decimal", ".equals", ".rate"),
+)
 
 
 def said_names(table_key: str) -> tuple[str, ...]:

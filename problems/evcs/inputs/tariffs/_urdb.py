@@ -71,6 +71,7 @@ def rate_prices(rate: Rate, path: Path, currency: str) -> Floats:
         )
         weekday = rate["energyweekdayschedule"]
         period = np.stack([weekday] * 5 + [rate.get("energyweekendschedule") or weekday] * 2, axis=1)
+        period = period.astype(float).astype(int)
         if period.shape != (12, 7, 24) or period.min() < 0 or not np.isfinite(price).all():
             raise ValueError
         per_kwh = price[period]

@@ -59,11 +59,14 @@ def _how_drawn(kind: Kind, settings: WeatherSettings, record: WeatherRecord | No
     if record and kind in record.measured:
         family = "Weibull" if record.measured[kind].quantity == "speed_ms" else "Beta"
         link = "the measured correlation between hours" if rho is None else link
-        return f"Unseen days draw {label} from {family} distributions fitted by season and hour, with {link}."
+        fitted = f"{family} distributions fitted by season and hour"
+        return f"Out-of-sample days draw {label} from {fitted}, with {link}."
     if kind in settings.configured:
-        return f"Unseen days draw {label} from the {family} distributions in the settings, with {link}."
+        return (
+            f"Out-of-sample days draw {label} from the {family} distributions in the settings, with {link}."
+        )
     lacking = f"The weather has no {label} data, so {given} stands in. " if record else ""
     return (
-        f"{lacking}Unseen days draw {label} from {family} distributions whose mean output is that of "
+        f"{lacking}Out-of-sample days draw {label} from {family} distributions whose mean output is that of "
         f"{given}. Their spread is assumed, as is {link}."
     )

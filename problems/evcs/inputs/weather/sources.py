@@ -124,7 +124,7 @@ def _choose(
         return None
     if named:
         return named[0], ""
-    # A stand-in must not replace a source that the table does seem to hold.
+    # Synthetic data must not replace a source that the table does seem to hold.
     if found := [i for i in own if unit_in(table.header[i], MW)]:
         return found[0], f"'{table.header[found[0]]}' is taken as the output of a {LABELS[kind]} plant."
     if found := [i for i in own if re.search(r"power|output|gener|\bcf\b|factor", names[i])]:
