@@ -315,7 +315,7 @@ def _measure(tree: Tree, work: Floats) -> Any:
         v, v_parent, z = row(work, (i, _V)), row(work, (tree.parent[i], _V)), tree.z[i]
         p, q = row(work, (i, _SENT_P)), row(work, (i, _SENT_Q))
         current = (p * p + q * q) / v_parent
-        loss = loss + tree.g_loss[i] * v + tree.r_loss[i] * current
+        loss = loss + tree.g_loss[i] * v + z.real * current
         if tree.per_rating_up[i] > 0 or tree.per_rating_down[i] > 0:
             up = _current_with_shunt(current, p, q, tree.y_up[i], v_parent)
             if z == 0:  # a regulator, whose two sides differ in current
@@ -325,6 +325,9 @@ def _measure(tree: Tree, work: Floats) -> Any:
             )
             put(work, (i, _DROP), greater(up * tree.per_rating_up[i], down * tree.per_rating_down[i]))
             loading = greater(loading, row(work, (i, _DROP)))
+    for i in tree.source_rows:
+        p, q = row(work, (i, _SENT_P)), row(work, (i, _SENT_Q))
+        loss = loss - tree.z[i].real * (p * p + q * q) / row(work, (tree.parent[i], _V))
     return loss, root(loading)
 
 

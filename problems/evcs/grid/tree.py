@@ -61,7 +61,7 @@ class Tree(NamedTuple):
     loops: Loops = _NO_LOOPS
     taps: _Taps = _NO_TAPS
     row_of_branch: Ints = _NO_ROWS  # the network's branches, then its regulators
-    r_loss: Floats | None = None  # the resistance whose loss counts; None for all of it
+    source_rows: Ints = _NO_ROWS  # within a source, where no loss is counted
     downhill: Bools = np.zeros(0, bool)  # whether a branch's from-end is the parent
 
 
@@ -211,7 +211,7 @@ def as_tree(meshed: Network) -> Tree:
         loops=_loops(parent, z, outlet, inlet, factor[outlet] / factor[inlet]),
         taps=_taps(meshed.regulators, child[len(meshed.z) : len(closed.z)], place, scale),
         row_of_branch=child[: len(closed.z)],
-        r_loss=np.where(np.isin(np.arange(n), child[network.in_source]), 0.0, z.real),
+        source_rows=child[network.in_source],
         downhill=downhill[: len(closed.z)],
     )
 
