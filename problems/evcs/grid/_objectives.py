@@ -118,7 +118,9 @@ def branch_name(feeder: Feeder, branch: int) -> str:
     else:
         a, b = ends[0][0], ends[1][0]
     kind = "line" if feeder.vn_kv[a] == feeder.vn_kv[b] else "transformer"
-    return f"the {kind} from bus {feeder.bus_ids[a]} to bus {feeder.bus_ids[b]}"
+    names = feeder.branch_names or ()
+    called = f" '{names[branch]}'" if len(names) == len(network.z) and names[branch] else ""
+    return f"the {kind}{called} from bus {feeder.bus_ids[a]} to bus {feeder.bus_ids[b]}"
 
 
 def grid_constraints(
