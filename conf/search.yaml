@@ -3,5 +3,5 @@ defaults:
   - common
   - _self_
 
-seed: 1
-n_evals: 30000
+seed: 1  # of the optimiser
+n_evals: 30000  # evaluations of one search

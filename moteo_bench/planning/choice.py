@@ -1,7 +1,8 @@
 """Picking one plan from a front."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import moocore
 import numpy as np
@@ -12,6 +13,9 @@ from moteo_bench.problems.errors import InputError, unknown
 from moteo_bench.problems.parameters import Range
 from moteo_bench.store import RunRecord
 
+_RULES = ("cheapest", "npv", "compromise")
+_RELIABILITY = 0.99
+
 
 @dataclass(frozen=True, eq=False)
 class Preference:
@@ -19,9 +23,26 @@ class Preference:
     weights: Floats
     budget_cny: float | None = None
     currency: str = "CNY"
+    rule: str = "compromise"
+    reliability: float = _RELIABILITY  # the share of days on which the other rules' plan keeps its limits
+
+    def under(self, rule: str, reliability: Any, risk: float | None) -> "Preference":
+        """With no `reliability`, the problem's own `risk` says how often a limit may break."""
+        if reliability is None:
+            reliability = 1 - risk if risk else _RELIABILITY
+        Range("", high=1).check("reliability, a share of days such as 0.99,", reliability)
+        return replace(self, rule=rule, reliability=float(reliability))
+
+    @property
+    def key(self) -> list[Any]:
+        """All that the searches for remedies depend on."""
+        return [self.rule, self.reliability, self.budget_cny if self.rule == "npv" else None]
 
     def describe(self) -> str:
-        if np.ptp(self.weights) == 0:
+        if self.rule != "compromise":
+            best = "the cheapest found" if self.rule == "cheapest" else "the best in net present value found"
+            rule = f"{best} that keeps its limits on at least {100 * self.reliability:g}% of days"
+        elif np.ptp(self.weights) == 0:
             rule = "the compromise that gives all objectives equal weight"
         else:
             pairs = zip(self.objectives, self.weights, strict=True)
@@ -31,6 +52,15 @@ class Preference:
             if self.budget_cny is None
             else f", among plans within {self.budget_cny:,.0f} {self.currency} a year"
         )
+
+
+def read_rule(recommend: object, *, has_weights: bool, is_traded_off: bool) -> str:
+    """Weights always mean the compromise. It is the default where objectives are there to be traded off."""
+    if recommend is not None and (not isinstance(recommend, str) or recommend not in _RULES):
+        raise unknown("value of recommend", recommend, _RULES)
+    if has_weights:
+        return "compromise"
+    return recommend or ("compromise" if is_traded_off else "cheapest")
 
 
 def read_preference(

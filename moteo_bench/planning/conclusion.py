@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from moteo_bench.planning import finances
+from moteo_bench.planning._verdict import verdict
 from moteo_bench.planning.crosscheck import CrossCheck
+from moteo_bench.planning.inputs import bus_label, existing_violations
 from moteo_bench.planning.operation import Operation, charges_per_day
-from moteo_bench.planning.review import Review
-from moteo_bench.planning.tables import counted_noun
+from moteo_bench.planning.studies._of_plan import Studies
+from moteo_bench.planning.tables import asset_size, counted_noun
 from moteo_bench.problems.arrays import Ints
 
 FEW_CHARGES = 10  # a day
@@ -23,47 +25,70 @@ class Finding(NamedTuple):
     is_alert: bool = False
 
 
-def findings(review: Review) -> list[Finding]:
+def findings(review: Studies) -> list[Finding]:
     return [finding for finding in _findings(review) if finding.text]
 
 
-def headline(review: Review) -> list[str]:
+def headline(review: Studies) -> list[str]:
     """The conclusion, a short paragraph a point."""
     return [finding.text for finding in findings(review)]
 
 
-def _findings(review: Review) -> Iterator[Finding]:
+def _findings(review: Studies) -> Iterator[Finding]:
     operation, stress = review.operation, review.stress
     model = operation.model
+    yield Finding("Verdict", verdict(review), bool(review.violations))
     for limit in operation.broken:
         breach = limit.describe().removesuffix(".")
         yield Finding("Limit", f"The plan is NOT feasible ({limit.name}). {breach}.", True)
     if review.unbalanced and not review.unbalanced.within_limits:
         yield Finding("Limit", "The plan is NOT feasible phase by phase, in OpenDSS.", True)
     yield Finding("Plan" if review.violations else "Build", _what_it_is(operation))
+    remedies = review.search and review.search.remedies
+    yield Finding("Remedies", remedies.sentence if remedies else "")
     yield Finding("Little used", _little_used(operation), True)
     if review.business and len(operation.plan):
-        batteries = review.wires.with_batteries if review.wires else None
-        verdict = finances.verdict(operation, review.business, batteries.equipment if batteries else None)
+        batteries = review.wires.with_batteries if review.wires and not operation.plan.reinforcement else None
+        money = finances.verdict(operation, review.business, batteries.equipment if batteries else None)
         caveat = "These figures disregard the broken limits. " * bool(review.violations)
-        yield Finding("Money", caveat + verdict + _best_paying(review))
+        yield Finding("Money", caveat + money + _best_paying(review))
     yield Finding("Prices", model.settings.price_list.warning or "", True)
     yield Finding("Grid", _on_typical_days(review), not review.check.agrees)
+    yield Finding("Existing", existing_violations(model))
     yield Finding("Generation", model.case.fixed_generation_warning or "", True)
     if review.unbalanced:
         scope = " All that follows is of the balanced model, which flatters the worst phase."
         yield Finding("Phases", review.unbalanced.sentence + scope, not review.unbalanced.within_limits)
-    is_risky = max(stress.voltage_violation_chance, stress.overload_chance) > _OFTEN
-    yield Finding("Unseen days", _on_unseen_days(review), is_risky)
+    elif model.settings.reinforced and str(model.settings.feeder).lower().endswith(".dss"):
+        yield Finding("Phases", "OpenDSS cannot check a circuit with earlier reinforcement.", True)
+    is_risky = stress.violation_chance > (1 - remedies.reliability + 1e-9 if remedies else _OFTEN)
+    yield Finding("Other days", _on_other_days(review), is_risky)
     if review.own_year:
         yield Finding("Your data", review.own_year.sentence, review.own_year.has_violations)
     if (wires := review.wires) and (wires.with_batteries or wires.needed or wires.shortfall):
-        yield Finding("Wires", wires.sentence + _if_batteries_are_idle(review), wires.confirmed is False)
+        yield Finding("Reinforce", wires.sentence + _if_batteries_are_idle(review), wires.confirmed is False)
     if review.growth and not review.violations:
         yield Finding("Growth", review.growth.sentence)
 
 
-def what_to_reinforce(review: Review) -> list[str]:
+def why_infeasible(review: Studies) -> list[str]:
+    """Of the closest plan: each broken limit with the keys that would ease it, and what to reinforce."""
+    operation = review.operation
+    is_free = operation.model.settings.count_is_free
+    lines = [
+        f"- {limit.name}: {limit.describe().removesuffix('.')}. To ease it, {limit.remedy(is_free)}."
+        for limit in operation.broken
+    ]
+    if lines:
+        return ["The closest one breaks these limits:", *lines, *what_to_reinforce(review)]
+    phases = [review.unbalanced.sentence] if review.unbalanced else []
+    return [
+        f"The closest one breaks a limit on {review.stress.violation_chance:.1%} of out-of-sample days.",
+        *phases,
+    ]
+
+
+def what_to_reinforce(review: Studies) -> list[str]:
     """For a plan that breaks the grid's limits: a sentence, and a line for each branch."""
     wires = review.wires
     if wires is None or wires.plan_keeps_limits:
@@ -75,8 +100,10 @@ def what_to_reinforce(review: Review) -> list[str]:
     return [wires.sentence, *branches]
 
 
-def _at(buses: Ints) -> str:
-    return f"at bus{'es' * (len(buses) != 1)} {', '.join(map(str, buses))}"
+def _at(operation: Operation, buses: Ints) -> str:
+    feeder = operation.model.case.feeder
+    names = [feeder.bus_names and feeder.bus_names[i] for i in feeder.positions(buses, "The plan")]
+    return f"at bus{'es' * (len(buses) != 1)} {', '.join(map(bus_label, buses, names))}"
 
 
 def _what_it_is(operation: Operation) -> str:
@@ -87,7 +114,7 @@ def _what_it_is(operation: Operation) -> str:
     text = "The plan has no stations, and "
     if len(stations):
         chargers = counted_noun(int(plan.chargers.sum()), "charger")
-        text = f"The plan has {counted_noun(len(stations), 'station')}, {_at(stations)}, "
+        text = f"The plan has {counted_noun(len(stations), 'station')}, {_at(operation, stations)}, "
         text += f"with {chargers} in all and "
     if fitted := int(plan.has_battery.sum()):
         text += (
@@ -96,14 +123,21 @@ def _what_it_is(operation: Operation) -> str:
     else:
         text += "no batteries."
     if len(alone):
-        text += f" {'A battery stands' if len(alone) == 1 else 'Batteries stand'} alone {_at(alone)}."
+        text += (
+            f" {'A battery stands' if len(alone) == 1 else 'Batteries stand'} alone {_at(operation, alone)}."
+        )
+    if plan.assets:
+        units = (f"{asset_size(operation.model, unit)} at bus {unit.bus}" for unit in plan.assets)
+        text += f" It places {', '.join(units)}."
     if is_built_on := bool(operation.model.case.existing):
         text += f" {additions(operation)}"
     if operation.converged:
-        cost = f"{operation.objective('cost'):z,.0f} {currency} a year"
+        cost = f"{operation.total_cost:z,.0f} {currency} a year"
         text += (
             f" {'What is new' if is_built_on else 'It'} costs {cost}, with investment spread over its life."
         )
+        if plan.reinforcement:
+            text += f" Of that, {operation.reinforcement_cost:,.0f} is for reinforcement."
     if len(stations):
         text += (
             f" A driver spends {operation.objective('user_time'):.1f} minutes on the way and in the queue."
@@ -116,15 +150,18 @@ def additions(operation: Operation) -> str:
     plan, old = operation.plan, operation.model.standing(operation.assessment.plans.site)[0]
     opened = plan.bus[(plan.chargers > 0) & (old.chargers == 0)]
     chargers, mwh, mw = (getattr(plan, key).sum() - getattr(old, key).sum() for key in _SIZES)
-    parts = [f"{counted_noun(len(opened), 'station')} ({_at(opened)})"] * bool(len(opened))
+    parts = [f"{counted_noun(len(opened), 'station')} ({_at(operation, opened)})"] * bool(len(opened))
     parts += [counted_noun(int(chargers), "charger")] * bool(chargers)
     parts += [f"{mwh:z.4g} MWh of batteries ({mw:z.4g} MW)"] * bool(max(mwh, mw) > 1e-9)
+    parts += [counted_noun(len(plan.reinforcement), "reinforced branch").replace("hs", "hes")] * bool(
+        plan.reinforcement
+    )
     listed = " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
     return f"To what stands already, it adds {listed or 'nothing'}."
 
 
-def _best_paying(review: Review) -> str:
-    if review.search is None or "npv" not in review.search.front:
+def _best_paying(review: Studies) -> str:
+    if review.search is None or "npv" not in review.search.front or review.search.remedies:
         return ""
     npv, own = review.search.front.npv.to_numpy(), review.operation.objective("npv")
     if npv.max() - own <= 0.05 * abs(own):
@@ -132,21 +169,23 @@ def _best_paying(review: Review) -> str:
     return f" Plan {npv.argmax() + 1} of the front pays best, with a net present value of {npv.max():z,.0f}."
 
 
-def _if_batteries_are_idle(review: Review) -> str:
+def _if_batteries_are_idle(review: Studies) -> str:
     """Why a search chose batteries that neither pay nor keep a limit."""
-    wires, names = review.wires, review.operation.model.settings.objectives
-    if not (review.search and wires and wires.with_batteries and wires.with_wires) or wires.needed:
+    wires, names = review.wires, review.operation.model.objectives
+    if (
+        not (review.search and wires and wires.with_batteries and wires.with_wires)
+        or wires.needed
+        or review.search.remedies
+    ):
         return ""
     batteries, neither = wires.with_batteries, wires.with_wires
     if batteries.total <= neither.total or batteries.violation_chance < neither.violation_chance:
         return ""
-    served = [name.replace("_", " ") for name in names if name in ("loss", "voltage_fluctuation")]
-    money = [name for name in names if name in ("cost", "npv")]
-    if not (served and money):
+    if not (served := [each.label.lower() for each in names if each.concerns_grid]):
         return ""
     return (
-        f" So the batteries are there only to lower {' and '.join(served)}. "
-        f"If that is not worth their price, choose again with 'weights={{{money[0]}:1}}'."
+        f" So the batteries are there only for {' and '.join(served)}. "
+        "If that is not worth their price, choose again with 'recommend=cheapest'."
     )
 
 
@@ -157,7 +196,7 @@ def _little_used(operation: Operation) -> str:
     quiet = np.flatnonzero(is_new & (charges < FEW_CHARGES))
     if not len(quiet):
         return ""
-    where, cars = _at(plan.bus[quiet]), counted_noun(charges[quiet].max(), "car")
+    where, cars = _at(operation, plan.bus[quiet]), counted_noun(charges[quiet].max(), "car")
     text = f"The station {where} serves only {cars} a day"
     if len(quiet) > 1:
         text = f"The stations {where} each serve at most {cars} a day"
@@ -171,41 +210,46 @@ def _little_used(operation: Operation) -> str:
     return f"{text}. A larger problem.max_user_time_min, or more weight on cost, may do with fewer stations."
 
 
-def _on_typical_days(review: Review) -> str:
+def _on_typical_days(review: Studies) -> str:
     operation, before, sentences = review.operation, review.operation.model.baseline, []
     if not operation.broken:
         where = "In the balanced model it" if review.unbalanced else "It"
         sentences.append(f"{where} keeps every limit on the typical days.")
-    if len(operation.plan) and operation.converged and min(before.values()) > 0:
-        loss, fluctuation = (operation.objective(name) / value - 1 for name, value in before.items())
-        sentences.append(
-            f"Against the feeder with no stations, network loss changes by {loss:+z.1%} "
-            f"and voltage fluctuation by {fluctuation:+z.1%}."
-        )
+    changes = [
+        f"{each.label.lower()} by {operation.objective(each.name) / before[each.name] - 1:+z.1%}"
+        for each in operation.model.reported
+        if before.get(each.name, 0) > 0
+    ]
+    if len(operation.plan) and operation.converged and changes:
+        sentences.append(f"Against the feeder with no stations, it changes {' and '.join(changes)}.")
     return " ".join([*sentences, _by_pandapower(review.check)])
 
 
-def _on_unseen_days(review: Review) -> str:
+def _on_other_days(review: Studies) -> str:
     operation, stress = review.operation, review.stress
     chance, on_schedule = stress.voltage_violation_chance, stress.voltage_violation_chance_on_schedule
     sentences = [
-        f"On {stress.days:,} unseen days, each with its own weather and vehicles, the voltage leaves its "
-        f"limits on {chance:.1%} of days ({stress.voltage_violation_chance_without_stations:.1%} with no "
-        "stations)."
+        f"On {stress.days:,} out-of-sample days, each with its own weather and vehicles, the plan breaks a "
+        f"limit of the grid on {stress.violation_chance:.1%}."
     ]
+    if chance:
+        alone = stress.voltage_violation_chance_without_stations
+        sentences.append(f"A voltage is outside its limits on {chance:.1%} ({alone:.1%} with no stations).")
     if on_schedule > chance:
         sentences.append(
-            f"That takes batteries that react: on fixed schedules it would be {on_schedule:.1%}."
+            f"On fixed schedules, rather than with batteries that react, it would be {on_schedule:.1%}."
         )
     if chance and stress.worst_vm_pu > 0:
         sentences.append(f"The worst voltage is {stress.worst_vm_pu:.3f} p.u., at bus {stress.worst_bus}.")
-    if chance > _OFTEN and not (operation.model.settings.risk or operation.broken):
-        sentences.append("To hold that chance down, plan with problem.risk=0.05.")
     if stress.overload_chance > 0 and operation.model.case.feeder.has_ratings:
         sentences.append(
-            f"A line or transformer is overloaded on {stress.overload_chance:.1%} of days "
+            f"A line or transformer is overloaded on {stress.overload_chance:.1%} "
             f"({stress.overload_chance_without_stations:.1%} with no stations)."
         )
+    if stress.violation_chance > _OFTEN and not (
+        operation.broken or (review.search and review.search.remedies)
+    ):
+        sentences.append("`plan` with recommend=cheapest holds that chance down.")
     return " ".join(sentences)
 
 

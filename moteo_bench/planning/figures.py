@@ -1,5 +1,6 @@
 """The planner's charts."""
 
+from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
 
@@ -11,11 +12,11 @@ from matplotlib.figure import Figure
 
 from moteo_bench.planning.inputs import arrivals_per_hour
 from moteo_bench.planning.operation import Operation
-from moteo_bench.planning.stress import Stress
+from moteo_bench.planning.studies._out_of_sample import Stress
 from moteo_bench.problems.arrays import Floats
-from moteo_bench.problems.evcs.cost import PARTS
+from moteo_bench.problems.evcs import Objective
+from moteo_bench.problems.evcs._objectives import BUILT_IN
 from moteo_bench.problems.evcs.model import StationModel
-from moteo_bench.problems.evcs.settings import OBJECTIVES
 from moteo_bench.render.style import GREY, INK, PAGE_WIDTH_IN, label, linear_scale, panels
 
 _BLUE, _RED = "#0072B2", "#D55E00"
@@ -68,12 +69,12 @@ def _legend(figure: Figure, axes: Axes) -> None:
     figure.set_figheight(figure.get_figheight() + 0.17 * -(-len(names) // columns))
 
 
-def trade_offs(front: pd.DataFrame, objectives: list[str], currency: str = "CNY") -> Figure:
-    pairs = list(combinations(objectives, 2))
+def trade_offs(front: pd.DataFrame, objectives: Sequence[Objective | str], currency: str = "CNY") -> Figure:
+    pairs = list(combinations([BUILT_IN[each] if isinstance(each, str) else each for each in objectives], 2))
     figure, axes = panels(len(pairs), height_in=2.5)
     chosen = front[front.recommended]
     for each, pair in zip(axes, pairs, strict=True):
-        (x, x_label), (y, y_label) = (OBJECTIVES[name] for name in pair)
+        (x, x_label), (y, y_label) = ((objective.column, objective.title) for objective in pair)
         each.scatter(front[x], front[y], s=10, c=GREY, lw=0, label="Other plans on the front")
         each.scatter(chosen[x], chosen[y], s=130, c=_RED, marker="*", ec="white", lw=0.5, label="Recommended")
         each.set(
@@ -175,7 +176,9 @@ def daily_shapes(model: StationModel) -> Figure:
 def cost_parts(operation: Operation) -> Figure:
     figure, (axes,) = panels(height_in=2.5)
     figure.set_figwidth(PAGE_WIDTH_IN)
-    costs = {PARTS[name]: value for name, value in operation.costs.items() if np.isfinite(value)}
+    labels = operation.model.cost_labels
+    costs = {label(labels[name]): value for name, value in operation.costs.items() if np.isfinite(value)}
+    costs |= {"Reinforcement": operation.reinforcement_cost} if operation.plan.reinforcement else {}
     bars = axes.barh(list(costs), list(costs.values()), color=_BLUE)
     for bar, value in zip(bars, costs.values(), strict=True):
         place = max(value, 0), bar.get_y() + bar.get_height() / 2

@@ -8,8 +8,11 @@ import numpy as np
 
 from moteo_bench.problems.evcs.case import Case
 from moteo_bench.problems.evcs.model import StationModel
+from moteo_bench.problems.evcs.operation._hosting_capacity import HostingCapacity
 from moteo_bench.problems.evcs.reading import LeftOut, Understood
-from moteo_bench.render.table import Cell, Table, paragraph, printable
+from moteo_bench.render.table import Cell, Numeral, Table, paragraph, printable
+
+_MOST_ROWS = 50
 
 
 def figures(model: StationModel) -> dict[str, Any]:
@@ -58,6 +61,7 @@ def summary(model: StationModel) -> dict[str, Any]:
     reading = model.case.reading
     return {
         "totals": figures(model),
+        "existing_violations": [each._asdict() for each in model.allowed.violations],
         "understood": [asdict(found) for found in reading.understood],
         "left_out": [asdict(part) | {"count": float(part.count)} for part in reading.left_out],
     }
@@ -182,11 +186,65 @@ def warnings(model: StationModel) -> list[str]:
     """What would spoil any plan."""
     found = [
         f"The feeder breaks a limit with no stations at all. {limit.describe().removesuffix('.')}. "
-        "Only batteries or reinforcement can mend that; if the limit is wrong, change it."
+        "A plan must mend that; if the limit is wrong, change it."
         for limit in model.grid_limits(model.without_stations)
-        if limit.g[0] > 0
+        if not limit.holds[0]
     ]
-    return [*found, *filter(None, [model.case.fixed_generation_warning])]
+    return [*found, *filter(None, [existing_violations(model), model.case.fixed_generation_warning])]
+
+
+def existing_violations(model: StationModel) -> str:
+    """A sentence on those that a plan need not mend. Empty if there are none."""
+    if not (found := model.allowed.violations):
+        return ""
+    s, worst = model.settings, found[0]
+    subject = f"{len(found):,} limits are broken, such as that of" if found[1:] else "a limit is broken at"
+    return (
+        f"With nothing built, {subject} {worst.element}, "
+        f"with {worst.value:.3f} against {worst.limit:g}. A plan may make that worse by "
+        f"{s.margin_pu:g} p.u. or {s.margin_loading:.1%} of a rating. To have it mended, "
+        "add problem.existing_violations=mend."
+    )
+
+
+def violations_table(model: StationModel) -> Table:
+    titles = {each.name: each.title for each in model.constraints}
+    rows = [[v.element, titles[v.constraint], v.value, v.limit, v.allowed] for v in model.allowed.violations]
+    more = [f"The first {_MOST_ROWS} of {len(rows):,}. The JSON file lists all."] * (len(rows) > _MOST_ROWS)
+    columns = ["Element", "Limit", "With nothing built", "As set", "Allowed to a plan"]
+    return Table("existing_violations", "Existing violations", columns, rows[:_MOST_ROWS], more)
+
+
+def hosting_table(model: StationModel, found: HostingCapacity, most: int) -> Table:
+    """Of more than `most` buses, those with the least and the most room."""
+    titles, names = {each.name: each.title for each in model.constraints}, model.case.feeder.bus_names
+    order = np.argsort(found.load_kw, kind="stable")
+    shown = order if len(order) <= most else np.r_[order[: most // 2], order[-most // 2 :]]
+    rows: list[list[Cell]] = [
+        [
+            bus_label(found.bus[i], names and names[found.position[i]]),
+            Numeral(f"{found.load_kw[i]:,.0f}"),
+            titles[found.limit[i]],
+            found.element[i],
+        ]
+        for i in shown
+    ]
+    title = "Hosting capacity" + f": the least and the most of {len(order):,} buses" * (
+        len(shown) < len(order)
+    )
+    return Table(
+        "hosting_capacity", title, ["Bus", "Load it can add (kW)", "Limit that binds", "Where"], rows
+    )
+
+
+def bus_label(number: int, name: str | None) -> str:
+    """
+    >>> bus_label(7, None), bus_label(7, "007"), bus_label(7, "Mill Lane")
+    ('7', '007', '7 (Mill Lane)')
+    """
+    if name and name.isdecimal() and int(name) == number:
+        return name
+    return f"{number} ({name})" if name else str(number)
 
 
 def _file(record: Understood | LeftOut) -> str:

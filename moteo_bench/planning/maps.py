@@ -1,12 +1,15 @@
 """Maps of the feeder and the roads: with the candidate sites, or with a plan."""
 
 from functools import lru_cache
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
@@ -16,9 +19,10 @@ from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.evcs import Plan
 from moteo_bench.problems.evcs.inputs.roads.graph import flat_km, in_degrees
 from moteo_bench.problems.evcs.model import StationModel
-from moteo_bench.render.style import GREY, INK, PAGE_WIDTH_IN, panels
+from moteo_bench.problems.evcs.operation._hosting_capacity import HostingCapacity
+from moteo_bench.render.style import GREY, INK, PAGE_WIDTH_IN, label, panels
 
-_SITE = "#D55E00"
+_SITE, _ASSET = "#D55E00", "#009E73"
 _LABELS_UP_TO = 80  # buses
 _SPRINGS_UP_TO = 300  # nodes; a larger graph is laid out by its distances to a few of them
 
@@ -52,7 +56,22 @@ def network_map(operation: Operation) -> Figure:
     drawn.on_feeder.scatter([], [], s=70, fc="white", ec=GREY, lw=2, label="Station, with its bus")
     if not operation.plan.chargers.all():
         drawn.on_feeder.scatter([], [], s=70, marker="s", fc="white", ec=GREY, lw=2, label="Battery alone")
-    return _finished(drawn.figure)
+    _assets_and_reinforcement(drawn, operation)
+    return _finished(drawn.figure, _panes(drawn, model))
+
+
+def _assets_and_reinforcement(drawn: _Map, operation: Operation) -> None:
+    plan, feeder, axes = operation.plan, operation.model.case.feeder, drawn.on_feeder
+    if plan.reinforcement:
+        ends = feeder.positions([each.asset.buses for each in plan.reinforcement], "Reinforcement").reshape(
+            -1, 2
+        )
+        look: dict[str, Any] = {"colors": _SITE, "lw": 5, "alpha": 0.5, "capstyle": "round", "zorder": 1.5}
+        axes.add_collection(LineCollection(list(drawn.bus_xy[ends]), label="Reinforced", **look))
+    for (kind, asset), marker in zip(operation.model.assets.kinds.items(), cycle("PXp*h")):
+        if buses := [unit.bus for unit in plan.assets if unit.kind == kind]:
+            x, y = drawn.bus_xy[feeder.positions(buses, "Assets")].T
+            axes.scatter(x, y, s=130, marker=marker, c=_ASSET, ec="white", zorder=6, label=label(asset.label))
 
 
 def case_map(model: StationModel) -> Figure:
@@ -73,7 +92,58 @@ def case_map(model: StationModel) -> Figure:
         lines = lines[np.isfinite(lines).all(axis=(1, 2))]
         drawn.on_roads.add_collection(LineCollection(list(lines), colors=INK, lw=0.7, zorder=2))
         drawn.on_roads.set_title("Roads, with the bus of each site")
-    return _finished(drawn.figure)
+    return _finished(drawn.figure, _panes(drawn, model))
+
+
+def hosting_map(model: StationModel, found: HostingCapacity) -> Figure:
+    """Each bus in the colour of the load that it can add."""
+    feeder, bus_xy = model.case.feeder, layout(model)[1]
+    figure, (axes,) = panels(height_in=5.4)
+    figure.set_figwidth(PAGE_WIDTH_IN)
+    lines = list(bus_xy[feeder.links[feeder.link_closed]])
+    axes.add_collection(LineCollection(lines, colors=INK, lw=0.7, zorder=2, label="Power line"))
+    axes.scatter(*bus_xy[feeder.is_slack].T, s=70, marker="s", c=INK, zorder=4, label="Substation")
+    _numbers(axes, bus_xy, feeder.bus_ids)
+    has_room, size = (found.load_kw >= 1) & np.isfinite(found.load_kw), min(70, 12_000 / len(bus_xy))
+    if has_room.any():
+        load_kw = found.load_kw[has_room]
+        norm = LogNorm() if load_kw.max() > 20 * load_kw.min() else None
+        dots = axes.scatter(
+            *bus_xy[found.position[has_room]].T, s=size, c=load_kw, norm=norm, cmap="viridis", lw=0, zorder=3
+        )
+        figure.colorbar(dots, shrink=0.6, format="{x:,.0f}", label="Load that this bus alone can add (kW)")
+    if (is_full := found.load_kw < 1).any():
+        axes.scatter(
+            *bus_xy[found.position[is_full]].T, s=size, c=_SITE, marker="x", zorder=3, label="No room"
+        )
+    return _finished(figure, [(axes, bus_xy, km_per_unit(model)[1])])
+
+
+def km_per_unit(model: StationModel) -> tuple[float | None, float | None]:
+    """The scales of `layout`'s roads and feeder, from their known lengths. None for a mere sketch."""
+
+    def scale(given: Floats | None, xy: Floats, edges: Ints, km: Floats) -> float | None:
+        if given is not None and in_degrees(given):
+            return 1.0
+        drawn = np.linalg.norm(xy[edges[:, 0]] - xy[edges[:, 1]], axis=1)
+        known = (drawn > 0) & (km > 0)
+        if given is None or not known.any():
+            return None
+        low, middle, high = np.percentile(km[known] / drawn[known], [25, 50, 75])
+        whole = 10.0 ** np.round(np.log10(middle))  # coordinates in km or m, along which a route winds
+        return None if high > 2 * low else float(whole if 0.9 < middle / whole < 1.6 else middle)
+
+    (road_xy, bus_xy), roads, feeder = layout(model), model.case.roads, model.case.feeder
+    of_feeder = scale(feeder.xy, bus_xy, feeder.links, feeder.link_km)
+    if model.settings.roads is None:
+        return of_feeder, of_feeder
+    return scale(roads.xy, road_xy, roads.edges, roads.length_km), of_feeder
+
+
+def scale_bar_km(width_km: float) -> float:
+    """A round length of at most a quarter of the map's width."""
+    power = 10.0 ** np.floor(np.log10(width_km / 4))
+    return float(max(step * power for step in (1, 2, 5) if step * power <= width_km / 4 * (1 + 1e-9)))
 
 
 @lru_cache(maxsize=1)
@@ -131,8 +201,19 @@ def _drivers(drawn: _Map, model: StationModel, colours: Any, name: str) -> None:
     drawn.on_roads.scatter([], [], s=30, c=GREY, lw=0, label=name)
 
 
-def _finished(figure: Figure) -> Figure:
-    for axes in figure.axes:
+def _panes(drawn: _Map, model: StationModel) -> list[tuple[Axes, Floats, float | None]]:
+    panes = zip((drawn.on_roads, drawn.on_feeder), layout(model), km_per_unit(model), strict=True)
+    return list(panes)[: len(drawn.figure.axes)]
+
+
+def _finished(figure: Figure, panes: list[tuple[Axes, Floats, float | None]]) -> Figure:
+    """A pane is axes, the points that they show, and their scale."""
+    for axes, xy, scale in panes:
+        if scale and (span := np.ptp(xy, axis=0).max()):
+            km = scale_bar_km(scale * span)
+            axes.add_artist(
+                AnchoredSizeBar(axes.transData, km / scale, f"{km:g} km", "lower left", frameon=False)
+            )
         axes.set_aspect("equal", adjustable="datalim")
         axes.margins(0.05)
         axes.set_axis_off()

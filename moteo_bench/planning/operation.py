@@ -1,22 +1,60 @@
-"""One plan, hour by hour over the typical days."""
+"""One plan at work: hour by hour over the typical days, and on any sampled days."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
+from moteo_bench.planning.progress import counted
 from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.evcs import EVCSProblem, Plan
+from moteo_bench.problems.evcs.grid._criteria import Limit
 from moteo_bench.problems.evcs.grid.days import at_buses
-from moteo_bench.problems.evcs.limits import Limit
 from moteo_bench.problems.evcs.model import Assessment, StationModel
+from moteo_bench.problems.evcs.money.accounts import MeterReadings
+from moteo_bench.problems.evcs.money.business import Business, business, reinforcement_share
+from moteo_bench.problems.evcs.operation.equipment import Measure
+from moteo_bench.problems.evcs.operation.running import RunDays, Simulator
+from moteo_bench.problems.evcs.operation.shared_connection import Charging
+from moteo_bench.problems.evcs.plan import Plans
+from moteo_bench.problems.evcs.risk import SampledDays
+
+
+@dataclass(frozen=True, eq=False)
+class SampledRun:
+    """A plan on sampled days."""
+
+    built: Simulator
+    sample: SampledDays
+    charging: Charging
+    days: RunDays
+
+    @property
+    def meters(self) -> MeterReadings:
+        bess_mw = np.zeros_like(self.charging.load_mw)
+        bess_mw[self.built.fitted] = self.days.bess_mw.transpose(2, 0, 1)
+        return MeterReadings(self.sample.days, _in_turn(self.sample), self.charging.load_mw, bess_mw)
+
+
+def _in_turn(sample: SampledDays) -> Ints:
+    """Sampled days have no dates. They follow each other season by season, as in a long year."""
+    return np.argsort(sample.days.season_share.argmax(axis=1), kind="stable")
+
+
+def run_sample(
+    built: Simulator, sample: SampledDays, ev_mw: Floats, *, with_baseline: bool = True
+) -> RunDays:
+    progress = partial(counted, what="Sampled days")
+    days, order = sample.days, _in_turn(sample)
+    return built.run(days, sample.typical_day, ev_mw, order, progress, with_baseline=with_baseline)
 
 
 @dataclass(frozen=True, eq=False)
 class Operation:
     """Station arrays have shape (stations, days, 24), and bus arrays (days, 24, buses)."""
 
-    model: StationModel
+    model: StationModel  # with any reinforcement that the plan builds
     assessment: Assessment  # of this one plan
     plan: Plan  # in order of bus number
     bus: Ints  # each station's position among the feeder's buses
@@ -28,6 +66,60 @@ class Operation:
     vm_pu: Floats
     loss_mw: Floats  # (days, 24)
     vm_without_pu: Floats  # with no stations
+    unreinforced: StationModel | None = None  # where `model` is reinforced
+
+    @property
+    def today(self) -> StationModel:
+        """The model of the feeder as it stands."""
+        return self.unreinforced or self.model
+
+    @cached_property
+    def simulator(self) -> Simulator:
+        return Simulator.of(self.model, self.assessment, self.today)
+
+    def run(self, sample: SampledDays, *, with_baseline: bool = False) -> SampledRun:
+        charging = self.simulator.charge(sample.queues)
+        days = run_sample(self.simulator, sample, charging.load_mw, with_baseline=with_baseline)
+        return SampledRun(self.simulator, sample, charging, days)
+
+    @cached_property
+    def out_of_sample(self) -> SampledRun:
+        """On days that played no part in choosing any plan."""
+        return self.run(self.today.unseen_days(), with_baseline=True)
+
+    def business(self, run: SampledRun, standing: MeterReadings | None = None) -> Business:
+        price = self.reinforcement_price
+        return business(
+            self.model, self.assessment, meters=run.meters, reinforcement=price, standing=standing
+        )
+
+    def variant(self, plans: Plans) -> "Operation":
+        """Another plan, on today's feeder."""
+        return _operation(self.today, self.today.under().assess(plans))
+
+    def reinforced(self, model: StationModel, measures: tuple[Measure, ...]) -> "Operation":
+        """The same sites, on the `model` of the feeder with these measures."""
+        found = _operation(model, model.assess(self.assessment.plans), self.today)
+        return replace(found, plan=replace(self.plan, reinforcement=measures))
+
+    @property
+    def buys_batteries(self) -> bool:
+        plans = self.assessment.plans
+        old = self.model.standing(plans.site)
+        return bool((plans.bess_mwh * plans.bess_mw > old.bess_mwh * old.bess_mw + 1e-12).any())
+
+    @property
+    def reinforcement_price(self) -> float:
+        return float(sum(measure.price for measure in self.plan.reinforcement))
+
+    @property
+    def reinforcement_cost(self) -> float:
+        """A year's."""
+        return self.reinforcement_price * reinforcement_share(self.model.settings)
+
+    @property
+    def total_cost(self) -> float:
+        return self.objective("cost") + self.reinforcement_cost
 
     @property
     def converged(self) -> bool:
@@ -35,12 +127,11 @@ class Operation:
 
     @property
     def broken(self) -> list[Limit]:
-        return [limit for limit in self.assessment.limits if limit.g[0] > 0]
+        return [limit for limit in self.assessment.limits if not limit.holds[0]]
 
     def objective(self, name: str) -> float:
         """NaN where the value would rest on a power flow that has no solution."""
-        is_known = self.converged or name in ("user_time", "npv")
-        return float(self.assessment.objectives[name][0]) if is_known else np.nan
+        return objective_of(self.assessment, name, 0)
 
     @property
     def costs(self) -> dict[str, float]:
@@ -65,6 +156,14 @@ class Operation:
         return pd.DataFrame({key: values.ravel() for key, values in columns.items()}, index).reset_index()
 
 
+def objective_of(found: Assessment, name: str, row: int) -> float:
+    """NaN where the value would rest on a power flow that has no solution."""
+    is_known = found.days.converged[row].all() or not (
+        found.settings.known_objectives[name].concerns_grid or name == "cost"  # which prices the loss
+    )
+    return float(found.value(name)[row]) if is_known else np.nan
+
+
 def built(found: Assessment, row: int) -> Ints:
     """The slots of one assessed plan that hold a site."""
     return np.flatnonzero(found.plans.built[row])
@@ -74,7 +173,13 @@ def plan_of(model: StationModel, found: Assessment, row: int) -> Plan:
     plans, slots = found.plans, built(found, row)
     buses = model.case.feeder.bus_ids[model.case.sites.bus[plans.site[row, slots]]]
     sizes = plans.chargers[row, slots], plans.bess_mwh[row, slots], plans.bess_mw[row, slots]
-    return Plan(buses, *sizes, name=model.names_at(plans.site[row, slots]))
+    return Plan(
+        buses,
+        *sizes,
+        name=model.names_at(plans.site[row, slots]),
+        connection_kw=None if plans.connection_kw is None else plans.connection_kw[row, slots],
+        assets=model.assets.units(plans.assets, row) if plans.assets else (),
+    )
 
 
 def charges_per_day(model: StationModel, found: Assessment, row: int) -> Floats:
@@ -91,19 +196,30 @@ def _with_own_names(assessed: Plan, given: Plan) -> Plan:
 
 
 def operate(problem: EVCSProblem, plan: Plan) -> Operation:
-    model, feeder, found = problem.model, problem.feeder, problem.assess(plan)
-    plans, bess_mw = found.plans, found.schedule_mw[0]
-    bus = model.case.sites.bus[plans.site[0]]
+    found = _operation(problem.model, problem.assess(replace(plan, reinforcement=())))
+    own = _with_own_names(found.plan, plan)
+    if plan.schedule_mw is not None:
+        own = replace(own, schedule_mw=found.bess_mw)
+    found = replace(found, plan=own)
+    if not plan.reinforcement:
+        return found
+    from moteo_bench.problems.evcs.inputs._reinforcement import reinforced_model  # it imports pandapower
+
+    return found.reinforced(reinforced_model(problem.model, plan.reinforcement), plan.reinforcement)
+
+
+def _operation(model: StationModel, found: Assessment, today: StationModel | None = None) -> Operation:
+    plans, bess_mw, feeder = found.plans, found.schedule_mw[0], model.case.feeder
     ev_mw = np.broadcast_to(found.service.load_mw[0, :, None], bess_mw.shape)
-    base_mw, q_mvar = model.case.demand(model.typical)
-    n = len(feeder.bus_ids)
-    p_mw = base_mw + at_buses(ev_mw + bess_mw, bus, n)
-    flow, without = (feeder.power_flow(p.reshape(-1, n), q_mvar.reshape(-1, n)) for p in (p_mw, base_mw))
+    simulator, n = Simulator.of(model, found, today or model), len(feeder.bus_ids)
+    alone, (p_mw, q_mvar) = simulator.demand(model.typical, ev_mw + bess_mw)
+    flow = feeder.power_flow(p_mw.reshape(-1, n), q_mvar.reshape(-1, n))
+    without = (today or model).case.feeder.power_flow(*(power.reshape(-1, n) for power in alone))
     return Operation(
         model=model,
         assessment=found,
-        plan=_with_own_names(plan_of(model, found, 0), plan),
-        bus=bus,
+        plan=plan_of(model, found, 0),
+        bus=simulator.bus,
         ev_mw=ev_mw,
         bess_mw=bess_mw,
         soc=model.batteries.state_of_charge(bess_mw, plans.bess_mwh[0]),
@@ -112,4 +228,5 @@ def operate(problem: EVCSProblem, plan: Plan) -> Operation:
         vm_pu=flow.vm_pu.reshape(p_mw.shape),
         loss_mw=flow.loss_mw.reshape(-1, 24),
         vm_without_pu=without.vm_pu.reshape(p_mw.shape),
+        unreinforced=today,
     )

@@ -9,22 +9,23 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from moteo_bench.planning import figures, finances, inputs, tables
+from moteo_bench.planning._verdict import key_figures
 from moteo_bench.planning.conclusion import findings
 from moteo_bench.planning.explorer.atlas import Atlas
 from moteo_bench.planning.explorer.section import explorer_html
-from moteo_bench.planning.maps import case_map, layout, network_map
+from moteo_bench.planning.maps import case_map, hosting_map, network_map
 from moteo_bench.planning.progress import counted, step
-from moteo_bench.planning.review import Draft, Review
 from moteo_bench.planning.studies import year
+from moteo_bench.planning.studies._of_plan import Studies
+from moteo_bench.problems.errors import unknown
 from moteo_bench.problems.evcs.model import StationModel
+from moteo_bench.problems.evcs.operation._hosting_capacity import HostingCapacity, hosting_capacity
 from moteo_bench.render.background import in_background
-from moteo_bench.render.folder import PAGE, Claim
 from moteo_bench.render.page import Picture, embed, write_page
 from moteo_bench.render.style import save, theme
 from moteo_bench.render.table import Table
 
-PLAN_FIGURES = ("map", "trade_offs", "voltages", "demand", "batteries", "cost", "unseen", "days", "year")
-INSPECT_FIGURES = ("inspect_map", "inspect_days")
+_MOST_BUSES = 400  # in a table
 _DAYS = "The typical days as they were read: a thin line is a day, and the thick one their weighted mean."
 
 
@@ -37,42 +38,57 @@ def figure_files(names: tuple[str, ...]) -> list[str]:
     return [f"figures/{name}.{suffix}" for name in names for suffix in ("png", "pdf")]
 
 
-def write_plan_page(review: Review | Draft, out: Path, claimed: Claim | None = None) -> None:
-    """The page and its figures. A draft is checked while they are drawn."""
-    page = claimed.page if claimed and claimed.folder == out else out / PAGE
-    drawings = _drawings(review)
-    layout(review.operation.model)  # once, for both maps
-    jobs: list[Callable[[], object]] = [partial(explorer_html, review.operation, review.search)]
-    with in_background([*jobs, *_jobs(drawings, out)]) as drawn:
-        review = review.checked if isinstance(review, Draft) else review
+def draw(studies: Studies, name: str) -> Figure:
+    if name not in (drawings := _drawings(studies)):
+        raise unknown("figure of this plan", name, drawings)
+    with theme():
+        return drawings[name].draw()
+
+
+def write_report(studies: Studies, page: Path) -> tuple[str, ...]:
+    """The page and its figures, whose names it returns. The other studies are made while those are drawn."""
+    operation, search = studies.operation, studies.search
+    step(f"Testing the plan on {operation.model.settings.n_test_days:,} out-of-sample days")
+    drawings, atlas = _drawings(studies), Atlas(operation.model)
+    jobs: list[Callable[[], object]] = [partial(explorer_html, operation, search)]
+    with in_background([*jobs, *_jobs(drawings, page.parent)]) as drawn:
+        step(f"Checking {operation.loss_mw.size} hours with pandapower")
+        trouble = studies.has_trouble or bool(operation.model.case.fixed_generation_warning)
+        step("Studying bills, reinforcement and growth")
+        (_, verdict, _), *points = findings(studies)
         step("Drawing the report")
         explorer, *finished = counted(drawn, "Figures", len(drawings) + 1)
-        pictures = dict(zip(drawings, finished, strict=True))
+    wires, remedies = studies.wires, search and search.remedies
     write_page(
         page,
         "plan.html",
-        trouble=review.has_trouble or bool(review.operation.model.case.fixed_generation_warning),
-        findings=findings(review),
-        **_money(review),
-        search=review.search,
-        pictures=pictures,
+        trouble=trouble,
+        verdict=verdict,
+        key_figures=key_figures(studies),
+        findings=points,
+        atlas=atlas,
+        overlays=atlas.overlays(operation.assessment, 0),
+        builds_reinforcement=bool(operation.plan.reinforcement),
+        remedies=remedies.table if remedies else None,
+        **_money(studies),
+        search=search,
+        pictures=dict(zip(drawings, finished, strict=True)),
         explorer=explorer,
-        comparison=tables.comparison(review),
-        phases=tables.phases(review),
-        risk=tables.risk(review),
-        stress=review.stress,
-        own_year=review.own_year,
-        check=review.check,
-        wires=review.wires,
-        reinforced=Atlas(review.operation.model).branches(review.wires.branches) if review.wires else "",
-        growth=review.growth,
-        **_inputs(review.operation.model),
+        comparison=tables.comparison(studies),
+        phases=tables.phases(studies),
+        risk=tables.risk(studies),
+        stress=studies.stress,
+        own_year=studies.own_year,
+        check=studies.check,
+        wires=wires,
+        reinforced=atlas.branches(wires.branches) if wires else "",
+        growth=studies.growth,
+        **_inputs(operation.model),
     )
-    if claimed:
-        claimed.written += [page, *(out / name for name in figure_files(tuple(drawings)))]
+    return tuple(drawings)
 
 
-def _money(review: Review) -> dict[str, Table | None]:
+def _money(review: Studies) -> dict[str, Table | None]:
     case = review.business if len(review.operation.plan) else None
     return {
         "accounts": finances.accounts(review.operation, case) if case else None,
@@ -80,22 +96,34 @@ def _money(review: Review) -> dict[str, Table | None]:
     }
 
 
-def write_inspect_page(model: StationModel, page: Path) -> list[Path]:
+def write_inspect_page(
+    model: StationModel, page: Path, capacity: HostingCapacity | None = None
+) -> list[Path]:
     """Returns the figures' files."""
     about_map = f"Large dots are many drivers.{_if_sketch(model)}"
     if model.settings.roads is not None:
         about_map += " On the roads, a power line runs straight between the sites of its two buses."
+    capacity = capacity or hosting_capacity(model)
     drawings = {
+        "inspect_hosting_capacity": _Drawing(partial(hosting_map, model, capacity), capacity.method),
         "inspect_map": _Drawing(partial(case_map, model), about_map),
         "inspect_days": _Drawing(partial(figures.daily_shapes, model), _DAYS),
     }
     with in_background(_jobs(drawings, page.parent)) as drawn:
         pictures = {name.removeprefix("inspect_"): one for name, one in zip(drawings, drawn, strict=True)}
-    write_page(page, "inspect.html", pictures=pictures, warnings=inputs.warnings(model), **_inputs(model))
+    hosting = inputs.hosting_table(model, capacity, _MOST_BUSES)
+    write_page(
+        page,
+        "inspect.html",
+        pictures=pictures,
+        hosting=hosting,
+        warnings=inputs.warnings(model),
+        **_inputs(model),
+    )
     return [page.parent / name for name in figure_files(tuple(drawings))]
 
 
-def _drawings(review: Review | Draft) -> dict[str, _Drawing]:
+def _drawings(review: Studies) -> dict[str, _Drawing]:
     """The slowest come first."""
     operation, stress, search = review.operation, review.stress, review.search
     model, drawings = operation.model, {}
@@ -108,9 +136,8 @@ def _drawings(review: Review | Draft) -> dict[str, _Drawing]:
         )
     drawings["map"] = _Drawing(partial(network_map, operation))
     drawings["voltages"] = _Drawing(partial(figures.voltages, operation), f"Voltages over {days}.")
-    if search and len(model.settings.objectives) > 1:
-        names, currency = list(model.settings.objectives), model.settings.price_list.currency
-        drawings["trade_offs"] = _Drawing(partial(figures.trade_offs, search.front, names, currency))
+    if search and len(model.objectives) > 1:
+        drawings["trade_offs"] = _Drawing(partial(figures.trade_offs, search.front, model.objectives))
     if review.own_year:
         drawings["year"] = _Drawing(partial(year.year_figure, review.own_year), year.CAPTION)
     drawings["days"] = _Drawing(partial(figures.daily_shapes, model), _DAYS)
@@ -151,6 +178,7 @@ def _inputs(model: StationModel) -> dict[str, Any]:
         "notes": inputs.notes(case),
         "guesses": inputs.guesses(case),
         "left_out": inputs.left_out(case),
+        "violations": inputs.violations_table(model),
         "totals": inputs.totals(model),
         "sources": inputs.sources(case),
         "sizes": tables.sizes(model),

@@ -1,36 +1,77 @@
 """A plan's search: found among the stored ones, or else run and stored."""
 
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
+from pymoo.core.problem import Problem
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from moteo_bench.planning.progress import is_quiet
 from moteo_bench.problems.evcs import EVCSProblem
 from moteo_bench.store import DamagedRecord, RunRecord, RunSpec, Store
 from moteo_bench.sweep.config_file import file_keys
 from moteo_bench.sweep.runner import run
-from moteo_bench.sweep.specs import digest
+from moteo_bench.sweep.specs import _without_later_defaults, digest
 
 _ARRAYS = ("X", "F", "G", "H", "checkpoint", "archive")
+_MAIN, _FURTHER = "search", "search/remedies"
+_FURTHER_SHARE, _LEAST_FURTHER = 0.15, 1_500  # of the main search's evaluations
+
+
+@dataclass(frozen=True, eq=False)
+class Searches:
+    """Each is stored in `out` at once, if there is one. One in a folder of `others` is taken from there."""
+
+    out: Path | None = None
+    others: Sequence[Path] = ()
+    _made: list[tuple[str, RunRecord]] = field(default_factory=list)
+
+    def main(self, spec: RunSpec, problem: Problem) -> RunRecord:
+        return self._get(_MAIN, spec, problem)
+
+    def further(self, spec: RunSpec, depends_on: list[Any], problem: Problem, name: str) -> RunRecord:
+        """A shorter search by the same algorithm, on a problem that is derived from that of `spec`."""
+        inputs = spec.problem.inputs | {"derived": digest([name, depends_on])}
+        budget = max(round(_FURTHER_SHARE * spec.budget), min(spec.budget, _LEAST_FURTHER))
+        derived = replace(spec.problem, inputs=inputs)
+        return self._get(
+            _FURTHER, replace(spec, key=digest([spec.key, inputs]), problem=derived, budget=budget), problem
+        )
+
+    def store_in(self, folder: Path) -> None:
+        for room, record in self._made if folder != self.out else ():
+            Store(folder / room).write(record)
+
+    def _get(self, room: str, spec: RunSpec, problem: Problem) -> RunRecord:
+        for folder in filter(None, [self.out, *self.others]):
+            if record := _stored(spec, Store(folder / room)):
+                if room == _MAIN and not is_quiet():
+                    print("The search is stored already.")
+                break
+        else:
+            folder, record = None, _run(spec, problem)
+        if self.out and folder is not self.out:
+            Store(self.out / room).write(record)
+        self._made.append((room, record))
+        return record
 
 
 def searched(spec: RunSpec, problem: EVCSProblem, out: Path, others: Iterable[Path] = ()) -> RunRecord:
     """The search is stored in `out`. One that is in a folder of `others` is copied from there."""
-    store = Store(out / "search")
-    for source in (store, *(Store(folder / "search") for folder in others)):
-        if record := _stored(spec, source):
-            print("The search is stored already.")
-            if source is not store:
-                store.write(record)
-            return record
-    with tqdm(total=spec.budget, unit="plan", mininterval=1) as bar, threadpool_limits(1):
+    return Searches(out, list(others)).main(spec, problem)
+
+
+def _run(spec: RunSpec, problem: Problem) -> RunRecord:
+    bar, own = tqdm(total=spec.budget, unit="plan", mininterval=1, delay=2 * is_quiet()), problem.callback
+    with bar, threadpool_limits(1):
         problem.callback = lambda X, _: bar.update(len(X))
-        record = run(spec, problem)
-        problem.callback = None
-    store.write(record)
-    return record
+        try:
+            return run(spec, problem)
+        finally:
+            problem.callback = own
 
 
 def _stored(spec: RunSpec, store: Store) -> RunRecord | None:
@@ -48,6 +89,10 @@ def _stored(spec: RunSpec, store: Store) -> RunRecord | None:
 
 def _identity(spec: RunSpec) -> str:
     digested = spec.problem.inputs.keys() & file_keys()
-    config = {key: value for key, value in spec.problem.config.items() if key not in digested}
+    config = {
+        key: value
+        for key, value in _without_later_defaults(spec.problem.config).items()
+        if key not in digested
+    }
     problem = replace(spec.problem, id="", config=config, overridden=[])
     return digest([vars(problem), spec.algorithm.id, spec.seed, spec.budget])

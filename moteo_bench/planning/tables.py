@@ -5,13 +5,11 @@ from dataclasses import fields
 import numpy as np
 
 from moteo_bench.planning.finances import amount
-from moteo_bench.planning.operation import built, charges_per_day
-from moteo_bench.planning.review import Review
-from moteo_bench.problems.evcs import Plan
-from moteo_bench.problems.evcs.cost import PARTS
+from moteo_bench.planning.operation import built, charges_per_day, objective_of
+from moteo_bench.planning.studies._of_plan import Studies
+from moteo_bench.problems.evcs import PlacedAsset, Plan
 from moteo_bench.problems.evcs.model import Assessment, StationModel
 from moteo_bench.problems.evcs.money.prices import PRICE_KEYS
-from moteo_bench.problems.evcs.settings import OBJECTIVES
 from moteo_bench.problems.evcs.weather.settings import WeatherSettings
 from moteo_bench.render.table import Cell, Numeral, Table
 
@@ -26,14 +24,40 @@ def outline(plan: Plan) -> str:
     batteries = f"{stored:.4g} MWh of batteries" if stored else "no batteries"
     apart = f" ({counted_noun(alone, 'site')} with a battery alone)" * bool(alone)
     chargers = counted_noun(int(plan.chargers.sum()), "charger")
-    return f"{counted_noun(stations, 'station')}, {chargers}, {batteries}{apart}"
+    parts = [counted_noun(stations, "station"), chargers, f"{batteries}{apart}"]
+    parts += [counted_noun(len(plan.assets), "other asset")] * bool(plan.assets)
+    for word, is_transformer in (("line", False), ("transformer", True)):
+        if n := sum(each.asset.is_transformer == is_transformer for each in plan.reinforcement):
+            parts.append(counted_noun(n, f"reinforced {word}"))
+    return ", ".join(parts)
+
+
+def asset_size(model: StationModel, unit: PlacedAsset) -> str:
+    asset = model.assets.kinds[unit.kind]
+    return f"{unit.size:.4g} {asset.unit} ({asset.label})"
+
+
+def assets_of(model: StationModel, plan: Plan) -> Table:
+    kinds, rows = model.assets.kinds, list[list[Cell]]()
+    for unit in plan.assets:
+        settings = ", ".join(f"{name.replace('_', ' ')} {value:.4g}" for name, value in unit.values.items())
+        rows.append(
+            [
+                str(unit.bus),
+                kinds[unit.kind].label,
+                Numeral(f"{unit.size:.4g} {kinds[unit.kind].unit}"),
+                settings,
+            ]
+        )
+    n = 3 + any(row[3] for row in rows)
+    return Table("assets", "Other assets", ["Bus", "Kind", "Size", "Settings"][:n], [row[:n] for row in rows])
 
 
 def counted_noun(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
 
 
-def stations(review: Review) -> Table:
+def stations(review: Studies) -> Table:
     return stations_of(review.operation.model, review.operation.assessment, 0, review.operation.plan)
 
 
@@ -63,6 +87,11 @@ def stations_of(model: StationModel, found: Assessment, row: int, plan: Plan) ->
         f"Chargers of {model.settings.charger_kw:g} kW": sizes_of("chargers"),
         "Battery (MWh)": sizes_of("bess_mwh"),
         "Battery (MW)": sizes_of("bess_mw"),
+        **(
+            {}
+            if plan.connection_kw is None
+            else {"Connection (kW)": [amount(kw) if np.isfinite(kw) else None for kw in plan.connection_kw]}
+        ),
         "Charges a day": np.rint(charges).astype(int).tolist(),
         "Mean wait (s)": np.rint(wait_s).astype(int).tolist(),
     }
@@ -72,45 +101,42 @@ def stations_of(model: StationModel, found: Assessment, row: int, plan: Plan) ->
 def results_of(model: StationModel, found: Assessment, row: int, recommended: int) -> Table:
     """A plan's objectives beside those of the recommended plan, and of the feeder alone."""
 
-    def cell(name: str, plan: int) -> Cell:
-        if name == "npv":
-            return amount(found.objectives[name][plan])
-        known = name == "user_time" or found.days.converged[plan].all()
-        return float(found.objectives[name][plan]) if known else np.nan
-
+    names = [each.name for each in model.reported]
     columns: dict[str, list[Cell]] = {
-        "": [model.settings.label(name) for name in OBJECTIVES],
-        "This plan": [cell(name, row) for name in OBJECTIVES],
+        "": [each.title for each in model.reported],
+        "This plan": [objective_of(found, name, row) for name in names],
     }
     if row != recommended:
-        columns["Recommended"] = [cell(name, recommended) for name in OBJECTIVES]
-    columns["No stations"] = [model.baseline.get(name) for name in OBJECTIVES]
-    return Table("results", "What it achieves", list(columns), list(zip(*columns.values(), strict=True)))
+        columns["Recommended"] = [objective_of(found, name, recommended) for name in names]
+    columns["No stations"] = [model.baseline.get(name) for name in names]
+    return Table("results", "On the typical days", list(columns), list(zip(*columns.values(), strict=True)))
 
 
-def costs_of(model: StationModel, found: Assessment, row: int) -> Table:
-    parts = {PARTS[name]: float(values[row]) for name, values in found.costs.items()}
+def costs_of(model: StationModel, found: Assessment, row: int, reinforcement: float = 0.0) -> Table:
+    """`reinforcement` is a year's cost."""
+    parts = {model.cost_labels[name]: float(values[row]) for name, values in found.costs.items()}
     if not found.days.converged[row].all():
-        parts[PARTS["loss_change_cny"]] = np.nan
+        parts[model.cost_labels["loss_change_cny"]] = np.nan
+    parts["Reinforcement"] = reinforcement
     parts = {name: value for name, value in parts.items() if value} | {"In all": sum(parts.values())}
     rows = [[name, amount(value)] for name, value in parts.items()]
     title = f"What {'the new parts cost' if model.case.existing else 'it costs'}, spread over the years"
     return Table("costs", title, ["", f"{model.settings.price_list.currency} a year"], rows)
 
 
-def comparison(review: Review) -> Table:
-    summary = review.summary()
-    before = summary["without_stations"]
-    rows: list[list[Cell]] = [["Energy for vehicles (MWh a day)", 0, summary["ev_energy_mwh"], ""]]
-    for key, title in (
-        ("loss_mwh", "Network loss (MWh a day)"),
-        ("voltage_fluctuation_pu", "Voltage fluctuation (p.u.)"),
-        ("min_vm_pu", "Lowest voltage (p.u.)"),
-        ("max_vm_pu", "Highest voltage (p.u.)"),
-    ):
-        known = before[key] > 0 and np.isfinite(summary[key])
+def comparison(review: Studies) -> Table:
+    operation, model = review.operation, review.operation.model
+    pairs = {
+        each.title: (model.baseline[each.name], operation.objective(each.name))
+        for each in model.reported
+        if each.name in model.baseline
+    }
+    pairs["Lowest voltage (p.u.)"] = float(operation.vm_without_pu.min()), float(operation.vm_pu.min())
+    pairs["Highest voltage (p.u.)"] = float(operation.vm_without_pu.max()), float(operation.vm_pu.max())
+    rows: list[list[Cell]] = [["Energy for vehicles (MWh a day)", 0, float(operation.ev_mw[:, 0].sum()), ""]]
+    for title, (before, after) in pairs.items():
         rows.append(
-            [title, before[key], summary[key], f"{summary[key] / before[key] - 1:+z.1%}" if known else ""]
+            [title, before, after, f"{after / before - 1:+z.1%}" if before > 0 and np.isfinite(after) else ""]
         )
     note = (
         "Voltage in p.u. is a share of the nominal voltage. Fluctuation is each bus's mean distance from "
@@ -125,22 +151,23 @@ def comparison(review: Review) -> Table:
     )
 
 
-def limits(review: Review) -> Table:
+def limits(review: Studies) -> Table:
     return limits_of(review.operation.model, review.operation.assessment, 0)
 
 
 def limits_of(model: StationModel, found: Assessment, row: int) -> Table:
     rated = model.case.feeder.has_ratings
-    idle = ["convergence"] + ["loading"] * (not rated)
     rows = [
         [
-            each.kind.subject,
-            f"{each.value[row]:.4g} {each.kind.unit}",
-            f"{'≥' if each.kind.is_minimum else '≤'} {each.bound:.4g} {each.kind.unit}",
-            "BROKEN" if each.g[row] > 0 else "binds" if each.g[row] > -_BINDS_WITHIN else "has room",
+            each.constraint.label,
+            f"{each.value[row]:.4g} {each.constraint.unit}",
+            f"{'≥' if each.constraint.is_minimum else '≤'} {each.bound:.4g} {each.constraint.unit}",
+            "BROKEN" if not each.holds[row] else "binds" if each.g[row] > -_BINDS_WITHIN else "has room",
         ]
         for each in found.limits
-        if each.g[row] > 0 or not (each.name in idle or np.isnan(each.value[row]))
+        # A limit that does not apply has no value. The grid's have 0 where there is nothing to count.
+        if not each.holds[row]
+        or not (np.isnan(each.value[row]) or (each.constraint.concerns_grid and not each.value[row]))
     ]
     notes = [
         "A limit binds if the plan is within 5% of it, or within 0.005 p.u. for a voltage. "
@@ -152,7 +179,7 @@ def limits_of(model: StationModel, found: Assessment, row: int) -> Table:
     return Table("limits", "Limits on the typical days", ["", "This plan", "Limit", "State"], rows, notes)
 
 
-def phases(review: Review) -> Table | None:
+def phases(review: Studies) -> Table | None:
     """The worst phase of an OpenDSS circuit, beside the balanced model that the search used."""
     found, operation = review.unbalanced, review.operation
     if found is None or not found.hours_solved:
@@ -177,16 +204,16 @@ def phases(review: Review) -> Table | None:
         ["Loss (MWh a day)", found.loss_without_mwh, found.loss_mwh, operation.objective("loss"), ""],
     ]
     if found.worst_line:
-        balanced = float(operation.assessment.days.loading.max())
+        balanced = float(operation.assessment.branch_loading.max())
         rows.append(
             ["Current over rating", found.max_loading_without, found.max_loading, balanced, found.worst_line]
         )
     columns = ["", "No stations", "This plan", "Balanced model", "Worst place"]
-    note = "The search and the unseen days use the balanced model. Set limits with room for the difference."
+    note = "The search and the sampled days use the balanced model. Set limits with room for the difference."
     return Table("phases", "Phase by phase, in OpenDSS", columns, rows, [note])
 
 
-def risk(review: Review) -> Table:
+def risk(review: Studies) -> Table:
     stress = review.stress
 
     def shares(*values: float) -> list[Cell]:
@@ -211,27 +238,29 @@ def risk(review: Review) -> Table:
             stress.overload_chance_on_schedule,
         )
         rows.append(["Days with an overload", *shares(*overloads)])
+    if stress.violation_chance < max(stress.voltage_violation_chance, stress.overload_chance):
+        rows.append(["Days on which the plan is the cause", None, *shares(stress.violation_chance), None])
     rows += [
         ["Drivers who have to wait", None, *shares(stress.waiting_share), None],
         ["95th-percentile wait (minutes)", None, Numeral(f"{stress.wait_p95_min:.1f}"), None],
     ]
     columns = ["", "No stations", "This plan", *["On fixed schedules"] * bool(stress.reacting_share)]
-    low, high = stress.voltage_violation_interval
+    low, high = stress.violation_interval
     note = (
-        f"With 95% confidence, the plan's chance of a voltage violation is {low:.1%} to {high:.1%}. "
+        f"With 95% confidence, the plan's chance of breaking a limit on a day is {low:.1%} to {high:.1%}. "
         f"The worst voltage is {stress.worst_vm_pu:.4f} p.u., at bus {stress.worst_bus}."
     )
-    title = f"On {stress.days:,} unseen days"
+    title = f"On {stress.days:,} out-of-sample days"
     return Table("risk", title, columns, [row[: len(columns)] for row in rows], [note])
 
 
 def sizes(model: StationModel) -> Table:
     """The keys that depend on size, and where each value came from."""
-    about = {entry.name: entry.metadata["range"] for entry in fields(model.settings) if entry.metadata}
+    about = {entry.name: entry.metadata for entry in fields(model.settings)}
     rows: list[list[Cell]] = [
         [
-            about[key].meaning,
-            f"{value:g} {about[key].unit}",
+            about[key]["meaning"],
+            f"{value:g} {about[key]['unit']}",
             "derived" if getattr(model.settings, key) is None else "set",
             f"problem.{key}",
         ]

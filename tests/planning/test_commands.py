@@ -16,7 +16,7 @@ from moteo_bench.planning import search
 from moteo_bench.planning.choice import compromise
 from moteo_bench.planning.crosscheck import cross_check, export
 from moteo_bench.planning.operation import operate
-from moteo_bench.planning.stress import stress_test
+from moteo_bench.planning.studies._out_of_sample import stress_test
 from moteo_bench.problems.evcs import Plan
 from moteo_bench.store import Store
 
@@ -63,7 +63,7 @@ def test_plan_writes_files_that_agree_with_each_other():
     html = Path("out/report.html").read_text("utf-8")
     assert html.count('src="data:image/png') == 5 and "://" not in html
     assert len(list(Path("out/figures").glob("*.pdf"))) == 8 and not Path("out/stations.geojson").exists()
-    assert "stand-in" in html
+    assert "stands in" in html
 
 
 @pytest.mark.parametrize("dispatch", ["auto", "free"])
@@ -113,12 +113,12 @@ def test_a_weak_phase_of_an_opendss_circuit_fails_the_plan(quick, capfd):
         "set voltagebases=[12.47]\ncalcvoltagebases\n"
     )
     keys = ["problem=evcs", "problem.feeder=grid.dss", "problem.n_stations=1", "problem.n_vehicles=100"]
-    keys += ["problem.min_vm_pu=0.97", "weights={cost:1}", "n_evals=100"]
+    keys += ["problem.min_vm_pu=0.97", "problem.existing_violations=mend", "weights={cost:1}", "n_evals=100"]
     assert quick("plan", *keys) == 1
     found = summary()
     assert found["opendss"]["min_vm_pu"] < 0.97 < found["min_vm_pu"] and not found["feasible"]
     assert (found["opendss"]["min_bus"], found["opendss"]["min_phase"]) == ("far", "B")
-    for text in (capfd.readouterr().out, Path("out/report.html").read_text("utf-8").split("</section>")[0]):
+    for text in (capfd.readouterr().out, Path("out/report.html").read_text("utf-8").split("<h2>The plan")[0]):
         text = " ".join(text.split())
         assert text.index("NOT feasible") < text.index("The plan has") < text.index("phase B of bus far")
         assert "more charging demand" not in text
@@ -131,6 +131,7 @@ def test_weights_pull_the_choice_along_the_front():
 
 def test_with_no_feasible_plan_the_branches_to_reinforce_are_named(quick, capsys):
     keys = ["problem.min_vm_pu=0.99", "problem.max_bess_mwh=0.1", "problem.n_vehicles=1000"]
+    keys += ["problem.existing_violations=mend", "recommend=compromise"]
     assert quick("plan", *TOWN, *keys, "n_evals=200") == 1
     error = " ".join(capsys.readouterr().err.split())
     assert error.index("with no stations at all") < error.index("No feasible plan")
@@ -140,8 +141,8 @@ def test_with_no_feasible_plan_the_branches_to_reinforce_are_named(quick, capsys
     wires, page = summary("out/closest")["wires"], Path("out/closest/report.html").read_text("utf-8")
     for each in wires["measures"]:
         assert f"Line {each['from_bus']}–{each['to_bus']}: " in error and f"{each['price']:,.0f} CNY" in error
-    assert f"{sum(each['price'] for each in wires['measures']):,.0f} CNY" in page.split("</section>")[0]
-    assert page.split('id="reinforced" d="')[1].split('"')[0].count("M") == len(wires["measures"])
+    assert f"{sum(each['price'] for each in wires['measures']):,.0f} CNY" in page.split("<h2>The plan")[0]
+    assert page.split('class="reinforced" d="')[1].split('"')[0].count("M") == len(wires["measures"])
     lowest = []
     for name in ("network", "reinforced"):
         pp.runpp(net := pp.from_json(f"out/closest/{name}.json"), numba=False)

@@ -3,8 +3,8 @@ import pandapower as pp
 import pandapower.networks
 import pandas as pd
 
-from moteo_bench.planning import hourly_flows
 from moteo_bench.planning.crosscheck import set_hour
+from moteo_bench.planning.studies import _hourly_flows as hourly_flows
 
 
 def test_copies_side_by_side_give_what_single_hours_give(monkeypatch):

@@ -26,7 +26,10 @@ def test_inspect_shows_what_was_read_and_a_plans_report_repeats_it(quick, monkey
     assert totals["mean_charge_kwh"] == pytest.approx(log.energy_kwh.mean())
     assert (totals["pv_mw"], totals["peak_generation_mw"]) == pytest.approx((0.7, 0.35))
     page = Path("out/inspect.html").read_text("utf-8")
-    assert page.count('src="data:image/png') == 2 and "<i>" not in page
+    assert page.count('src="data:image/png') == 3 and "<i>" not in page
+    hosting = pd.read_csv("out/hosting_capacity.csv")
+    assert " ".join(hosting) == "bus load_kw limit element" and len(hosting) == len(buses) - 1
+    assert f"{hosting.load_kw.min():,.0f}" in page and hosting.element[0] in page
     for text in (capsys.readouterr().out, unescape(page)):
         assert "Size (kW)" in text and "peak 0.35 MW" in text and "owner" in text
 
@@ -43,7 +46,7 @@ def test_constant_generation_that_rivals_the_load_is_in_the_conclusion(quick, ki
     Path("plan.csv").write_text("bus,chargers,bess_mwh,bess_mw\n5,4,1,0.3\n")
     assert quick("evaluate", "problem=evcs", "problem.feeder=grid.json", "plan=plan.csv") == 0
     assert " ".join(capsys.readouterr().out.split()).count("follow the weather, with") == (kind is not None)
-    conclusion = Path("out/report.html").read_text("utf-8").split("</section>")[0]
+    conclusion = Path("out/report.html").read_text("utf-8").split("<h2>The plan")[0]
     assert ("held at that power day and night" in conclusion) == (kind is None)
     assert json.loads(Path("out/summary.json").read_text())["pandapower"]["agrees"]
     profiles = pd.read_csv("out/profiles.csv").query("element == 'sgen'")

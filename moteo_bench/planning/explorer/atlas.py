@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.colors import to_hex
 
 from moteo_bench.planning.figures import station_colours
-from moteo_bench.planning.maps import layout
+from moteo_bench.planning.maps import km_per_unit, layout, scale_bar_km
 from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.evcs.model import Assessment, StationModel
 
@@ -25,6 +25,7 @@ class MapPanel:
     lines: str = ""
     marks: list[tuple[str, int, int, int]] = field(default_factory=list)  # substation, wind or pv; bus, x, y
     labels: list[tuple[int, int, int]] = field(default_factory=list)  # bus, x, y
+    scale: tuple[int, float] | None = None  # a bar's length, and the km that it stands for
 
 
 @dataclass(frozen=True)
@@ -41,13 +42,15 @@ class Pin:
 class Overlay:
     pins: list[Pin]
     drivers: list[tuple[str, int, str]]  # colour, width and path data of round dots
+    assets: list[tuple[int, int, str]] = field(default_factory=list)  # x, y and what stands there
 
 
 class Atlas:
-    """One panel where the roads are a stand-in; else the roads, then the feeder."""
+    """One panel where the roads are a proxy; else the roads, then the feeder."""
 
     def __init__(self, model: StationModel) -> None:
         self._case = case = model.case
+        self._assets = model.assets.kinds
         feeder = case.feeder
         (road_xy, road_height), (bus_xy, bus_height) = map(_fitted, layout(model))
         kinds = {
@@ -62,15 +65,18 @@ class Atlas:
             _segments(road_xy[case.roads.edges]),
             _segments(bus_xy[feeder.links[feeder.link_closed]]),
         )
+        road_bar, bus_bar = map(_scale_bar, layout(model), (road_xy, bus_xy), km_per_unit(model))
         if model.settings.roads is None:
-            self.panels = [MapPanel("Feeder and roads", bus_height, bus_xy, roads, lines, marks, labels)]
+            self.panels = [
+                MapPanel("Feeder and roads", bus_height, bus_xy, roads, lines, marks, labels, bus_bar)
+            ]
         else:
             self.panels = [
-                MapPanel("Roads", road_height, road_xy, roads),
-                MapPanel("Feeder", bus_height, bus_xy, "", lines, marks, labels),
+                MapPanel("Roads", road_height, road_xy, roads, scale=road_bar),
+                MapPanel("Feeder", bus_height, bus_xy, "", lines, marks, labels, bus_bar),
             ]
-        self.kinds = [kind for kind, marked in kinds.items() if marked.any()]
-        self.is_sketch = case.roads.xy is None or feeder.xy is None
+        self.kinds = [kind for kind, marked in kinds.items() if marked.any()] + ["asset"] * bool(self._assets)
+        self.is_sketch = not all(panel.scale for panel in self.panels)
 
         share = case.origin_share
         shuffled = np.random.default_rng(0).permutation(len(share))  # so that ties spread over the map
@@ -100,9 +106,19 @@ class Atlas:
             look = colours.get(station, "#9a9a9a"), width
             dots[look] = dots.get(look, "") + dot
         drivers = [(colour, width, path) for (colour, width), path in dots.items()]
+        placed, feeder_xy = found.assets, self.panels[-1].xy
+        assets = [
+            (
+                feeder_xy[at, 0],
+                feeder_xy[at, 1],
+                f"{self._assets[kind].label}, {size:.3g} {self._assets[kind].unit}",
+            )
+            for kind, at, size in zip(placed.kind, placed.bus[row], placed.size[row], strict=True)
+            if size
+        ]
         if len(self.panels) == 1:
-            return [Overlay(pins(self.panels[0].xy[bus]), drivers)]
-        return [Overlay(pins(self.panels[0].xy[node]), drivers), Overlay(pins(self.panels[1].xy[bus]), [])]
+            return [Overlay(pins(feeder_xy[bus]), drivers, assets)]
+        return [Overlay(pins(self.panels[0].xy[node]), drivers), Overlay(pins(feeder_xy[bus]), [], assets)]
 
     def branches(self, pairs: tuple[tuple[int, int], ...]) -> str:
         """Path data, on the last panel, of the branches between these bus numbers."""
@@ -118,6 +134,13 @@ def _fitted(xy: Floats) -> tuple[Ints, int]:
     height = round(span[1] * scale) + 2 * _MARGIN
     centred = (xy - xy.min(axis=0) - span / 2) * [scale, -scale]
     return np.rint(centred + np.array([_WIDTH, height]) / 2).astype(np.int64), height
+
+
+def _scale_bar(xy: Floats, fitted: Ints, km_per_unit: float | None) -> tuple[int, float] | None:
+    if not (km_per_unit and (width_km := km_per_unit * np.ptp(xy, axis=0).max())):
+        return None
+    km = scale_bar_km(width_km)
+    return round(km / width_km * np.ptp(fitted, axis=0).max()), km
 
 
 def _segments(ends: Ints) -> str:

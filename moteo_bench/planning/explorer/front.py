@@ -25,12 +25,12 @@ class ChartAxis:
 
 def charts(settings: Settings, found: Assessment) -> list[tuple[ChartAxis, ChartAxis]]:
     """Each pair of up to three objectives; of more, the first against each other one."""
-    names = list(settings.objectives)
+    names = list(settings.searched)
     pairs = list(combinations(names, 2)) if len(names) <= 3 else [(names[0], name) for name in names[1:]]
     return [
         (
-            _axis(settings.label(x), found.objectives[x], _LEFT, _RIGHT),
-            _axis(settings.label(y), found.objectives[y], _BOTTOM, _TOP),
+            _axis(x.title, found.value(x.name), _LEFT, _RIGHT),
+            _axis(y.title, found.value(y.name), _BOTTOM, _TOP),
         )
         for x, y in pairs
     ]

@@ -1,7 +1,7 @@
 """How much more demand a plan carries on the typical days, and what breaks first."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
 
@@ -9,21 +9,15 @@ import numpy as np
 
 from moteo_bench.planning.operation import Operation
 from moteo_bench.planning.progress import counted
-from moteo_bench.problems.evcs.grid.days import at_buses
+from moteo_bench.problems.evcs import Constraint
+from moteo_bench.problems.evcs.grid._criteria import Limit
 from moteo_bench.problems.evcs.model import Assessment, StationModel
-from moteo_bench.problems.evcs.operation.branch_flow import BranchSolver, branch_name
 from moteo_bench.problems.evcs.operation.growth import RISES, MoreVehicles, breaking_point, with_more_load
 from moteo_bench.render.table import Cell, Table
 
 _MOST_CHARGES = 5_000_000  # in one simulation, which bounds the growth that is tried for a large fleet
-_LIMITS = {  # the limit, and what breaks
-    "user_time": ("Time to drive and wait", "the limit on drivers' time"),
-    "capacity": ("Chargers' capacity", "the chargers' capacity"),
-    "min_voltage": ("Lowest voltage", "the lower voltage limit"),
-    "max_voltage": ("Highest voltage", "the upper voltage limit"),
-    "loading": ("Lines and transformers", "the rating"),
-}
-_OF_STATIONS = ("user_time", "capacity")
+_KEYS = ("limit", "growth", "breaks", "where")
+_PROBE = RISES[0]
 
 
 @dataclass(frozen=True)
@@ -32,6 +26,8 @@ class Threshold:
     growth: float | None  # the most with which it holds, as a share; None if less demand does not mend it
     breaks: bool  # false if it holds as far as was tried
     where: str  # the bus or branch at which it breaks
+    constraint: Constraint | None = None
+    place: str = ""  # `where`, with its preposition
 
     @property
     def text(self) -> str:
@@ -41,13 +37,15 @@ class Threshold:
 
     @property
     def what(self) -> str:
-        return _LIMITS[self.limit][1] + (
-            self.where and f" {'of' if self.limit == 'loading' else 'at'} {self.where}"
-        )
+        return f"{self.constraint.breach if self.constraint else self.limit} {self.place}".strip()
+
+    @property
+    def concerns_grid(self) -> bool:
+        return bool(self.constraint and self.constraint.concerns_grid)
 
 
 @dataclass(frozen=True)
-class Headroom:
+class GrowthMargins:
     """Each holds its limits in the order in which they break."""
 
     charging: tuple[Threshold, ...]
@@ -59,7 +57,7 @@ class Headroom:
                 "growth": found[0].growth,
                 "breaks_first": found[0].limit if found[0].breaks else None,
                 "where": found[0].where or None,
-                "limits": [asdict(each) for each in found],
+                "limits": [{key: getattr(each, key) for key in _KEYS} for each in found],
             }
             for name, found in (("charging_demand", self.charging), ("feeder_load", self.load))
             if found
@@ -68,8 +66,8 @@ class Headroom:
     @property
     def sentence(self) -> str:
         parts = [_verdict(self.charging[0], "charging demand")] if self.charging else []
-        if parts and self.charging[0].limit in _OF_STATIONS and self.charging[0].breaks:
-            grid = next(each for each in self.charging if each.limit not in _OF_STATIONS)
+        grid = next((each for each in self.charging if each.concerns_grid), None)
+        if grid and grid is not self.charging[0] and self.charging[0].breaks:
             if grid.breaks and (grid.growth or 0) > 0:
                 parts.append(f"With {grid.growth:.0%} more it reaches {grid.what}.")
             elif not grid.breaks and grid.growth:
@@ -82,12 +80,12 @@ class Headroom:
     def table(self) -> Table:
         by_limit = [{each.limit: each for each in found} for found in (self.charging, self.load)]
         rows: list[list[Cell]] = []
-        for name, (title, _) in _LIMITS.items():
-            found = [each.get(name) for each in by_limit]
-            if any(each and (each.breaks or name != "max_voltage") for each in found):
-                rows.append(
-                    [title, *(", ".join(filter(None, [t.text, t.where])) if t else "" for t in found)]
-                )
+        for name, one in (by_limit[0] | by_limit[1]).items():
+            cells = (
+                ", ".join(filter(None, [t.text, t.where])) if (t := each.get(name)) else ""
+                for each in by_limit
+            )
+            rows.append([one.constraint.title if one.constraint else name, *cells])
         note = (
             "Each is the most growth with which that limit holds on the typical days, while the other demand "
             "stays as it is. The sizes are fixed, and the batteries are dispatched anew. Full chargers cap a "
@@ -109,63 +107,58 @@ def _verdict(first: Threshold, demand: str) -> str:
     return f"The plan carries {more} more {demand} before it breaks {first.what}."
 
 
-def headroom(operation: Operation) -> Headroom:
-    model = operation.model
-    of_grid = ["min_voltage", "max_voltage", *["loading"] * model.case.feeder.has_ratings]
-    load = _thresholds(operation, partial(with_more_load, model), of_grid, RISES[-1])
+def growth_margins(operation: Operation) -> GrowthMargins:
+    model, plans = operation.model, operation.assessment.plans
+    load = _thresholds(operation, partial(with_more_load, model), RISES[-1])
     if not operation.plan.chargers.any():
-        return Headroom((), _in_order(load))
-    vehicles, n_charges = MoreVehicles(model), max(len(model.arrivals.time_h), 1)
+        return GrowthMargins((), load)
+    vehicles, n_charges, s = MoreVehicles(model), max(len(model.arrivals.time_h), 1), model.settings
     most = min(max(RISES[0], 100 * (_MOST_CHARGES // n_charges - 1)), RISES[-1])
-    capacity_mwh = next(limit.value[0] for limit in operation.assessment.limits if limit.name == "capacity")
-    full, bad = breaking_point(lambda percent: vehicles.busiest_day_mwh(percent) <= capacity_mwh, most)
+    capacity_mwh = plans.capacity_kw(s.charger_kw)[0] * s.service_h / 1e3
     # Demand that the chargers cannot serve never reaches the grid, so no more than that is tried.
-    charging = _thresholds(operation, vehicles, ["user_time", *of_grid], max(full or 0, 0))
-    capacity = Threshold("capacity", None if full is None else full / 100, bad is not None, "")
-    return Headroom(_in_order([capacity, *charging]), _in_order(load))
-
-
-def _in_order(found: list[Threshold]) -> tuple[Threshold, ...]:
-    return tuple(sorted(found, key=lambda t: (-np.inf if t.growth is None else t.growth, not t.breaks)))
+    too_much = breaking_point(lambda percent: vehicles.busiest_day_mwh(percent) <= capacity_mwh, most)[1]
+    return GrowthMargins(
+        _thresholds(operation, vehicles, most if too_much is None else max(too_much, 0)), load
+    )
 
 
 def _thresholds(
-    operation: Operation, grown: Callable[[int], StationModel], names: list[str], most: int
-) -> list[Threshold]:
+    operation: Operation, grown: Callable[[int], StationModel], most: int
+) -> tuple[Threshold, ...]:
+    """Of each limit that the growth moves, or that stands at some place in the grid, in order of breaking."""
+
     @cache
     def assessed(percent: int) -> Assessment:
         today = operation.assessment
         return grown(percent).assess(today.plans, with_npv=False) if percent else today
 
-    def holds(name: str, percent: int) -> bool:
-        return all(limit.g[0] <= 0 for limit in assessed(percent).limits if limit.name == name)
+    def limit(name: str, percent: int) -> Limit:
+        return next(each for each in assessed(percent).limits if each.name == name)
 
     def is_solved(percent: int) -> bool:
-        return holds("convergence", percent)
+        return bool(assessed(percent).days.converged.all())
 
-    found = []
-    for name in counted(names, "Growth"):
-        if name == "loading":  # a day with no solution has no loading, and is no proof that the ratings hold
-            good, bad = breaking_point(lambda percent: holds("loading", percent) and is_solved(percent), most)
-        else:
-            good, bad = breaking_point(partial(holds, name), most)
-        where = ""
-        if bad is not None and name not in _OF_STATIONS:
-            where = _where(grown(bad), assessed(bad), name) if is_solved(bad) else ""
-        found.append(Threshold(name, None if good is None else good / 100, bad is not None, where))
-    return found
-
-
-def _where(model: StationModel, found: Assessment, name: str) -> str:
-    feeder, n = model.case.feeder, len(model.case.feeder.bus_ids)
-    base_mw, q_mvar = model.case.demand(model.typical)
-    station_mw = found.service.load_mw[0, :, None] + found.schedule_mw[0]
-    p_mw = (base_mw + at_buses(station_mw, model.case.sites.bus[found.plans.site[0]], n)).reshape(-1, n)
-    flow = feeder.power_flow(p_mw, q_mvar := q_mvar.reshape(-1, n))
-    if name == "loading":
-        hour = [int(flow.loading.argmax())]
-        return branch_name(
-            feeder, int(BranchSolver.of(feeder)(p_mw[hour], q_mvar[hour]).branch_loading.argmax())
+    def holds(constraint: Constraint, percent: int) -> bool:
+        """A day with no solution is no proof that a limit of the grid holds."""
+        return bool(limit(constraint.name, percent).holds[0]) and (
+            is_solved(percent) or not constraint.concerns_grid
         )
-    bus = flow.vm_pu.min(axis=0).argmin() if name == "min_voltage" else flow.vm_pu.max(axis=0).argmax()
-    return f"bus {feeder.bus_ids[bus]}"
+
+    found, now = [], {each.name: each for each in operation.assessment.limits if not np.isnan(each.value[0])}
+    for probed in counted([each for each in assessed(_PROBE).limits if each.name in now], "Growth"):
+        constraint, today = probed.constraint, now[probed.name]
+        if probed.g[0] == today.g[0] and not (constraint.where and (today.value[0] or not is_solved(0))):
+            continue
+        good, bad = breaking_point(partial(holds, constraint), most)
+        place = (
+            constraint.where(assessed(bad), 0)
+            if constraint.where and bad is not None and is_solved(bad)
+            else ""
+        )
+        growth = None if good is None else good / 100
+        found.append(
+            Threshold(probed.name, growth, bad is not None, place.partition(" ")[2], constraint, place)
+        )
+    return tuple(
+        sorted(found, key=lambda t: (-np.inf if t.growth is None else t.growth, not t.breaks, not t.where))
+    )

@@ -10,9 +10,8 @@ import pandas as pd
 
 from moteo_bench.planning.operation import Operation
 from moteo_bench.planning.progress import counted
-from moteo_bench.planning.stress import built_plan
 from moteo_bench.problems.arrays import Floats
-from moteo_bench.problems.evcs.operation.protection import GridLimits
+from moteo_bench.problems.evcs.operation._corrective_control import GridLimits
 from moteo_bench.problems.evcs.operation.real_days import RealDays, real_days
 from moteo_bench.problems.evcs.operation.running import Extremes, RunDays
 from moteo_bench.problems.evcs.traffic.queues import Queues
@@ -42,7 +41,7 @@ class OwnYear:
 
     @property
     def has_violations(self) -> bool:
-        return bool(self.run.with_plan.broken(self.limits).any())
+        return bool(self.run.violated.any())
 
     @property
     def is_rated(self) -> bool:
@@ -81,6 +80,7 @@ class OwnYear:
             "days": len(self.real.days.names),
             "hours": self.hours,
             **self._figures(self.run.with_plan),
+            "violation_hours": int((self.run.excess > 0).sum()),
             "reacting_hours": int(self.run.reacted.sum()),
             "on_schedule": self._figures(self.run.on_schedule),
             "without_stations": self._figures(self.run.without_stations),
@@ -175,11 +175,11 @@ def own_year(operation: Operation) -> OwnYear | None:
     model = operation.model
     if (real := real_days(model.case)) is None:
         return None
-    s, built, n_days = model.settings, replace(built_plan(operation), case=real.case), len(real.days.names)
+    s, built, n_days = model.settings, replace(operation.simulator, case=real.case), len(real.days.names)
     rng = np.random.default_rng(np.random.SeedSequence(s.seed, spawn_key=(_STREAM,)))
     arrivals = model.fleet.draw(min(n_days, _VEHICLE_DAYS), rng)
     queues = Queues(arrivals, model.case.distance_km, s.charger_kw, period_h=24 * arrivals.n_days)
-    ev_mw = built.charge(queues).load_mw[:, np.arange(n_days) % arrivals.n_days]
+    ev_mw = built.load_mw(queues)[:, np.arange(n_days) % arrivals.n_days]
     run = built.run(real.days, None, ev_mw, np.arange(n_days), partial(counted, what="Your own days"))
     reacts = s.batteries_react and len(built.fitted) > 0
     return OwnYear(real, run, built.limits, reacts, operation.objective("loss"))

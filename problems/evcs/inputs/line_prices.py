@@ -55,7 +55,7 @@ def shipped_line_prices(region: str, exchange_rate: float = 1.0) -> tuple[Equipm
 def read_line_prices(path: str | Path) -> tuple[Equipment, ...]:
     """A line's price is per km, and a transformer's per unit. docs/wires.md has the columns."""
     table = read_table(path, ("kind", "name", "max_kv", *_PRICE), max_rows=MAX_ROWS, key="line_prices")
-    if (region := table.find("region")) and len(set(region.cells)) > 1:
+    if (region := find_quantity(table, "region", ["region"])) and len(set(region.cells)) > 1:
         raise InputError(f"{table.source} has prices of several regions. Keep the rows of one.")
     kind, kv, price = together(
         lambda: need_quantity(table, "kind", ("kind", "category", "element", "类型")),

@@ -10,7 +10,7 @@ import numpy as np
 from moteo_bench.problems.arrays import Floats
 from moteo_bench.problems.evcs.cost import capital_recovery, replacement_years, yearly_costs
 from moteo_bench.problems.evcs.model import Assessment, StationModel
-from moteo_bench.problems.evcs.money.accounts import Accounts, owners_cost
+from moteo_bench.problems.evcs.money.accounts import Accounts, CashFlow, MeterReadings, owners_cost
 from moteo_bench.problems.evcs.settings import Settings
 
 
@@ -33,6 +33,9 @@ class Business:
     years: float
     cash_flows: list[float]  # not discounted: the investment, then each year's
     notes: tuple[str, ...]
+    charges_per_day: float = math.nan
+    break_even_charges_per_day: float | None = None  # at which the NPV is 0; None if a charge earns nothing
+    growth_npv: float | None = None  # with existing sites: the NPV less that of those sites alone
 
     def summary(self) -> dict[str, Any]:
         return asdict(self) | {"notes": list(self.notes)}
@@ -40,7 +43,7 @@ class Business:
 
 @dataclass(frozen=True)
 class PriceEffect:
-    """The NPV and the yearly cost, with one price lower and higher."""
+    """The NPV and the yearly cost, with one price, or the demand, lower and higher."""
 
     key: str
     meaning: str
@@ -50,33 +53,95 @@ class PriceEffect:
     cost_high: float
 
 
-def business(model: StationModel, found: Assessment, row: int = 0) -> Business:
-    """The business case of one of the assessed plans."""
-    s, accounts = model.settings, model.accounts
-    trade = accounts.trade(found.service, found.schedule_mw, found.plans.bess_mwh)
-    idle = accounts.trade(found.service, np.zeros_like(found.schedule_mw), found.plans.bess_mwh)
-    saving = idle.energy_bill + idle.demand_charges - trade.energy_bill - trade.demand_charges
-    costs = {name: float(values[row]) for name, values in found.costs.items()}
-    upkeep = costs["station_upkeep_cny"] + costs["bess_upkeep_cny"]
-    flows = _cash_flows(costs, float(trade.margin[row]) - upkeep, s)
-    outgoings = owners_cost(found.costs) + trade.revenue - trade.margin
-    sold_kwh = float(trade.energy_kwh[row])
+@dataclass(frozen=True, eq=False)
+class _Books:
+    """One plan's costs and cash flow, under prices that may be changed."""
+
+    model: StationModel
+    found: Assessment
+    row: int
+    meters: MeterReadings | None
+    reinforcement: float  # its price
+
+    def cash_flow(self, accounts: Accounts, *, with_batteries: bool = True) -> CashFlow:
+        found, row = self.found, slice(self.row, self.row + 1)
+        if self.meters:
+            meters = replace(self.meters, bess_mw=self.meters.bess_mw * with_batteries)
+            return accounts.metered(meters, found.plans.bess_mwh[row])
+        every = accounts.cash_flow(found.service, found.schedule_mw * with_batteries, found.plans.bess_mwh)
+        return CashFlow(*(values[row] for values in vars(every).values()))
+
+    def costs(self, s: Settings, changed: dict[str, Floats] | None = None) -> dict[str, Floats]:
+        """The model's yearly costs, of which some may be `changed`, and that of the reinforcement."""
+        own = {name: values[[self.row]] for name, values in (self.found.costs | (changed or {})).items()}
+        return own | {"reinforcement": np.array([self.reinforcement * reinforcement_share(s)])}
+
+    def per_demand(self) -> float:
+        """What all charges earn in a year over their energy. Nothing else is taken to follow the demand."""
+        idle = self.cash_flow(self.model.accounts, with_batteries=False)
+        return float((idle.revenue - idle.energy_bill)[0])
+
+
+def reinforcement_share(s: Settings) -> float:
+    """A year's cost of a line or transformer over its price."""
+    return capital_recovery(s.discount_rate, s.line_life_y) + s.line_upkeep_share
+
+
+def business(
+    model: StationModel,
+    found: Assessment,
+    row: int = 0,
+    *,
+    meters: MeterReadings | None = None,
+    reinforcement: float = 0.0,
+    standing: MeterReadings | None = None,
+) -> Business:
+    """The business case of one of the assessed plans.
+
+    Bills come from the `meters` of simulated days, or else from the typical days. `reinforcement` is the
+    price of what the plan builds in the grid, and `standing` the meters of the existing sites alone.
+    """
+    s, accounts, books = model.settings, model.accounts, _Books(model, found, row, meters, reinforcement)
+    flow, idle = books.cash_flow(accounts), books.cash_flow(accounts, with_batteries=False)
+    saving = idle.energy_bill + idle.demand_charges - flow.energy_bill - flow.demand_charges
+    yearly, annuity = books.costs(s), 1 / capital_recovery(s.discount_rate, s.station_life_y)
+    costs = {name: float(values[0]) for name, values in yearly.items()}
+    bought = [(reinforcement, s.line_life_y, s.line_upkeep_share)]
+    for kind, prices in (model.assets.prices(found.assets) if model.assets else {}).items():
+        asset = model.assets.kinds[kind]
+        bought.append((float(prices[row]), asset.life_y, asset.upkeep_share))
+    upkeep = costs["station_upkeep_cny"] + costs["bess_upkeep_cny"] + sum(p * share for p, _, share in bought)
+    flows = _cash_flows(costs, float(flow.margin[0]) - upkeep, s)
+    for price, life_y, _ in bought:  # the years that it lacks, or has left, are settled at the end
+        lacking_share = capital_recovery(s.discount_rate, life_y) * annuity - 1
+        flows[0] -= price
+        flows[-1] -= price * lacking_share * (1 + s.discount_rate) ** (len(flows) - 1)
+
+    npv, growth_npv, sold_kwh = float(accounts.npv(flow, yearly)[0]), None, float(flow.energy_kwh[0])
+    if standing and (old := model.case.existing):
+        growth_npv = npv - annuity * float(accounts.metered(standing, old.bess_mwh[None]).margin[0])
+    charges, earned = float(model.fleet.charges_per_day), books.per_demand() * annuity
+    lacking = -(npv if growth_npv is None else growth_npv)
+    outgoings = owners_cost(yearly) + flow.revenue - flow.margin
     return Business(
         currency=accounts.prices.currency,
         energy_kwh=sold_kwh,
-        revenue=float(trade.revenue[row]),
-        energy_bill=float(trade.energy_bill[row]),
-        demand_charges=float(trade.demand_charges[row]),
-        battery_saving=float(saving[row]),
-        battery_wear=float(trade.battery_wear[row]),
+        revenue=float(flow.revenue[0]),
+        energy_bill=float(flow.energy_bill[0]),
+        demand_charges=float(flow.demand_charges[0]),
+        battery_saving=float(saving[0]),
+        battery_wear=float(flow.battery_wear[0]),
         upkeep=upkeep,
         investment=0.0 - float(flows[0]),
-        npv=float(accounts.npv(trade, found.costs)[row]),
+        npv=npv,
         payback_y=payback_y(flows),
-        cost_per_kwh=float(outgoings[row]) / sold_kwh if sold_kwh else None,
+        cost_per_kwh=float(outgoings[0]) / sold_kwh if sold_kwh else None,
         years=float(s.station_life_y),
         cash_flows=flows.tolist(),
-        notes=tuple(_notes(model, found, row)),
+        notes=tuple(_notes(books)),
+        charges_per_day=charges,
+        break_even_charges_per_day=max(charges * (1 + lacking / earned), 0.0) if earned > 0 else None,
+        growth_npv=growth_npv,
     )
 
 
@@ -86,7 +151,7 @@ def payback_y(flows: Floats) -> float | None:
     >>> payback_y(np.array([-100.0, 40, 40, 40]))
     2.5
     """
-    total = np.cumsum(flows)
+    total = np.nan_to_num(np.cumsum(flows), nan=-1.0)
     if (total >= 0).all():
         return 0.0
     last = int(np.flatnonzero(total < 0)[-1])
@@ -116,8 +181,10 @@ def _cash_flows(costs: dict[str, float], yearly: float, s: Settings) -> Floats:
     return np.asarray(flows - batteries)
 
 
-def _notes(model: StationModel, found: Assessment, row: int) -> Iterator[str]:
-    prices = model.accounts.prices
+def _notes(books: _Books) -> Iterator[str]:
+    model, found, row, prices = books.model, books.found, books.row, books.model.accounts.prices
+    if books.meters:
+        yield f"Revenue and bills are those of {len(books.meters.order):,} simulated days, hour by hour."
     yield f"Energy is bought at {model.tariff.source}."
     paid = prices.by_key["charging_price" if "charging_price" in prices else "charging_fee"]
     besides = " on top of that" * (paid.key == "charging_fee")
@@ -131,15 +198,26 @@ def _notes(model: StationModel, found: Assessment, row: int) -> Iterator[str]:
         yield "The batteries serve the grid and ignore the tariff. problem.dispatch=price follows it."
     if model.case.existing:
         yield "Revenue and bills are those of all sites, but what already stands counts as paid for."
+    if books.reinforcement:
+        yield "The stations' owner pays for the reinforcement."
     yield "Demand and prices stay as they are for all years. Tax and the network's loss are left out."
 
 
-def price_effects(model: StationModel, found: Assessment, change: float = 0.2) -> list[PriceEffect]:
-    """The first plan's results with each price lower and higher by the share `change`, largest effect first.
+def price_effects(
+    model: StationModel,
+    found: Assessment,
+    change: float = 0.2,
+    *,
+    meters: MeterReadings | None = None,
+    reinforcement: float = 0.0,
+) -> list[PriceEffect]:
+    """The first plan's results with the demand and each price lower and higher by the share `change`.
 
-    The plan and its batteries' schedules stay as they are. A price that has no effect is left out.
+    The largest effect comes first, and one of 0 is left out. The plan and its batteries' powers stay as they
+    are. The other arguments are those of `business`.
     """
-    lower, higher = (dict(_with_each_price_times(model, found, 1 + way * change)) for way in (-1, 1))
+    books = _Books(model, found, 0, meters, reinforcement)
+    lower, higher = (dict(_with_each_times(books, 1 + way * change)) for way in (-1, 1))
     effects = [
         PriceEffect(*about, lower[about][0], higher[about][0], lower[about][1], higher[about][1])
         for about in lower
@@ -148,23 +226,27 @@ def price_effects(model: StationModel, found: Assessment, change: float = 0.2) -
     return sorted(effects, key=lambda effect: -abs(effect.npv_high - effect.npv_low))
 
 
-def _with_each_price_times(
-    model: StationModel, found: Assessment, factor: float
-) -> Iterator[tuple[tuple[str, str], tuple[float, float]]]:
-    """Each price's key and meaning, with the NPV and the yearly cost."""
-    base, plans = model.accounts, found.plans
-    added_mwh = found.objectives["loss"] - model.baseline["loss"]
+def _with_each_times(books: _Books, factor: float) -> Iterator[tuple[tuple[str, str], tuple[float, float]]]:
+    """Each figure's key and meaning, with the NPV and the yearly cost."""
+    model, base, plans = books.model, books.model.accounts, books.found.plans
+    added_mwh = books.found.objectives["loss"] - model.baseline["loss"]
 
-    def results(accounts: Accounts, land_factor: float = 1.0) -> tuple[float, float]:
+    def results(accounts: Accounts, land_factor: float = 1.0, books: _Books = books) -> tuple[float, float]:
         land, standing = model.case.sites.land_cny_m2 * land_factor, model.standing(plans.site)
-        costs = yearly_costs(plans, land, added_mwh, accounts.settings, standing, accounts.prices)
-        trade = accounts.trade(found.service, found.schedule_mw, plans.bess_mwh)
-        return float(accounts.npv(trade, costs)[0]), float(sum(part[0] for part in costs.values()))
+        changed = yearly_costs(plans, land, added_mwh, accounts.settings, standing, accounts.prices)
+        costs = books.costs(accounts.settings, changed)
+        npv = accounts.npv(books.cash_flow(accounts), costs)
+        return float(npv[0]), float(sum(part[0] for part in costs.values()))
 
+    (npv, cost), s = results(base), base.settings
+    more = (factor - 1) * books.per_demand() / capital_recovery(s.discount_rate, s.station_life_y)
+    yield ("demand", "Charging demand"), (npv + more, cost)
     yield ("land", "Land"), results(base, factor)
+    dearer = replace(books, reinforcement=books.reinforcement * factor)
+    yield ("line_prices", "Lines and transformers"), results(base, books=dearer)
     tariff = replace(base.tariff, per_kwh=base.tariff.per_kwh * factor)
     yield ("tariff", "Price of energy"), results(replace(base, tariff=tariff))
-    settings = replace(base.settings, discount_rate=min(base.settings.discount_rate * factor, 1))
+    settings = replace(s, discount_rate=min(s.discount_rate * factor, 1))
     yield ("discount_rate", "Discount rate"), results(replace(base, settings=settings))
     for price in base.prices.rows:
         if not price.key.startswith(("land_", "energy_", "export_")):

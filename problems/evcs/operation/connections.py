@@ -36,12 +36,12 @@ class Connections:
             total[:, bus] += batteries[:, battery]
         return total
 
-    def solve(self, p_mw: Floats, q_mvar: Floats) -> tuple[Flow, Floats]:
+    def solve(self, p_mw: Floats, q_mvar: Floats, *, branches: bool = False) -> tuple[Flow, Floats]:
         """The flow, and the reactive demand at each bus once the inverters have settled on their curve.
 
         `p_mw` includes the batteries.
         """
-        flow = self.feeder.power_flow(p_mw, q_mvar)
+        flow = self.feeder.power_flow(p_mw, q_mvar, branches=branches)
         if not (self.volt_var and len(self.bus)):
             return flow, q_mvar
         fed_mvar, vm_pu, cases = np.zeros((len(p_mw), len(self.bus))), flow.vm_pu, np.arange(len(p_mw))
@@ -56,9 +56,9 @@ class Connections:
             reactive = self.with_batteries(q_mvar[cases], -fed_mvar[cases])
             vm_pu = self.feeder.power_flow(p_mw[cases], reactive).vm_pu
         q_mvar = self.with_batteries(q_mvar, -fed_mvar)
-        return self.feeder.power_flow(p_mw, q_mvar), q_mvar
+        return self.feeder.power_flow(p_mw, q_mvar, branches=branches), q_mvar
 
-    @cached_property
+    @property
     def branches(self) -> BranchSolver:
         return BranchSolver.of(self.feeder)
 
@@ -70,7 +70,9 @@ class Connections:
     @cached_property
     def sent_per_mw(self) -> Complexes:
         """(branches, batteries): its effect on each branch's power."""
-        return self._per_probe(self.branches(*self._probes(1)).sent_mva)
+        branches = self.feeder.power_flow(*self._probes(1), branches=True).branches
+        assert branches is not None
+        return self._per_probe(branches.p_mw + 1j * branches.q_mvar)
 
     @cached_property
     def _damping(self) -> Floats:

@@ -7,10 +7,11 @@ import numpy as np
 
 from moteo_bench.problems.arrays import Bools, Floats, Ints
 from moteo_bench.problems.evcs.grid.storage import Batteries
-from moteo_bench.problems.evcs.operation.protection import Protection
+from moteo_bench.problems.evcs.operation._corrective_control import CorrectiveControl
 from moteo_bench.problems.evcs.weather.scenarios import Scenarios
 
 _SAME_PU = 1e-6  # of a battery's capacity
+_IDLE_MW = 1e-6
 _BOLD_PASSES = 4
 _CATCH_UP_H = 4  # making up a gap at once would load the grid up to its limits
 
@@ -22,6 +23,15 @@ class Orders(NamedTuple):
     end_mwh: Floats  # stored at the hour's end
 
 
+class Meters(NamedTuple):
+    """What a battery that follows prices watches at its site. Arrays have shape (days, 24, batteries)."""
+
+    load_mw: Floats  # of the chargers
+    usual_mw: Floats  # the load that the schedule was made for
+    peak_mw: Floats  # the most that the site means to draw; inf with no demand charge
+    exports_pay_less: bool
+
+
 class Hours(NamedTuple):
     """What the batteries meet on consecutive days."""
 
@@ -29,6 +39,7 @@ class Hours(NamedTuple):
     q_mvar: Floats
     orders: Orders
     most_mw: Floats  # (days, 24, batteries): the room for charging at the station's connection
+    meters: Meters | None = None
 
 
 class Steered(NamedTuple):
@@ -51,7 +62,7 @@ def likest_day(net_mw: Floats, season: Ints, typical: Scenarios, typical_mw: Flo
 
 @dataclass(frozen=True, eq=False)
 class Controller:
-    protection: Protection
+    protection: CorrectiveControl
     batteries: Batteries
     mwh: Floats  # each battery's capacity
 
@@ -71,7 +82,7 @@ class Controller:
         """
         orders = hours.orders
         done = Steered(orders.p_mw.copy(), orders.end_mwh.copy(), np.zeros(orders.p_mw.shape[:2], bool))
-        is_plain = is_plain & (orders.p_mw <= hours.most_mw).all(axis=(1, 2))
+        is_plain = is_plain & (orders.p_mw <= hours.most_mw).all(axis=(1, 2)) & (hours.meters is None)
         started_mwh = np.where(is_plain[:, None], orders.end_mwh[:, -1], np.nan)
         for n_passes in range(len(is_plain)):  # each pass settles at least the first stale day
             start_mwh = np.vstack([before_mwh, done.end_mwh[:-1, -1]])
@@ -95,7 +106,10 @@ class Controller:
             ordered = hours.orders.p_mw[now]
             gap_mwh = hours.orders.end_mwh[now] - b.stored_mwh(ordered) - stored_mwh
             wanted = self._power_to(b.stored_mwh(ordered) + gap_mwh / _CATCH_UP_H)
-            wanted = np.where(wanted * ordered < -_SAME_PU * mw**2, 0.0, wanted).clip(low, high)
+            wanted = np.where(wanted * ordered < -_SAME_PU * mw**2, 0.0, wanted)
+            if hours.meters:
+                wanted = _following(hours.meters, now, ordered, wanted)
+            wanted = wanted.clip(low, high)
             power = self.protection.powers(hours.p_mw[now], hours.q_mvar[now], wanted, low, high)
             stored_mwh = stored_mwh + b.stored_mwh(power)
             done.p_mw[now], done.end_mwh[now] = power, stored_mwh
@@ -105,3 +119,13 @@ class Controller:
         """The power that changes the stored energy by this much in an hour."""
         efficiency = self.batteries.efficiency
         return np.where(gain_mwh > 0, gain_mwh / efficiency, gain_mwh * efficiency)
+
+
+def _following(meters: Meters, now: tuple[Ints, int], ordered: Floats, wanted: Floats) -> Floats:
+    """The schedule was made for the mean load. Serve the real one, and hold the site under its peak."""
+    load_mw, usual_mw, peak_mw = (values[now] for values in meters[:3])
+    if meters.exports_pay_less:
+        meant_export_mw = np.minimum(usual_mw + ordered, 0)
+        serving = np.clip(wanted + np.minimum(usual_mw - load_mw, 0), meant_export_mw - load_mw, 0)
+        wanted = np.where(ordered < -_IDLE_MW, serving, np.maximum(wanted, -load_mw))
+    return np.asarray(np.minimum(wanted, peak_mw - load_mw))

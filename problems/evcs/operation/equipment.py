@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from moteo_bench.problems.arrays import Ints
 from moteo_bench.problems.evcs.grid.network import Network
 
+_ECONOMY_OF_SCALE = 0.6  # assumed: the six-tenths rule of cost estimation
 _BRANCH_FIELDS = ("from_node", "to_node", "z", "y_from", "y_to", "tap", "max_i_from", "max_i_to")
 
 
@@ -27,7 +29,7 @@ class Equipment:
 
 
 @dataclass(frozen=True)
-class Asset:
+class GridElement:
     """A line or transformer of the feeder."""
 
     table: str  # "line", "trafo" or "trafo3w" of its pandapower net
@@ -51,24 +53,37 @@ class Asset:
 class Measure:
     """`count` new ones: "like" the old one, or of `equipment`, "beside" it or "instead"."""
 
-    asset: Asset
+    asset: GridElement
     how: str
     count: int
     equipment: Equipment
 
     @property
     def price(self) -> float:
-        """One that is like the old, and larger than any in the table, costs in proportion to its rating."""
-        row = self.equipment
-        larger = (
-            self.asset.rating / row.rating if self.how == "like" and self.asset.rating > row.rating else 1
-        )
+        """One like the old costs in proportion above its row's size. A transformer costs less below it."""
+        row, scale = self.equipment, 1.0
+        if self.how == "like" and (size := self.asset.rating / row.rating) > 1:
+            scale = size
+        elif self.how == "like" and self.asset.is_transformer and size < 1:
+            scale = size**_ECONOMY_OF_SCALE
         return (
-            self.count
-            * self.asset.km
-            * larger
-            * (row.replacing_price if self.how == "instead" else row.price)
+            self.count * self.asset.km * scale * (row.replacing_price if self.how == "instead" else row.price)
         )
+
+    @property
+    def row(self) -> dict[str, Any]:
+        """Of reinforcement.csv."""
+        return {
+            "element": self.asset.table,
+            "index": self.asset.index,
+            "from_bus": self.asset.buses[0],
+            "to_bus": self.asset.buses[1],
+            "how": self.how,
+            "count": self.count,
+            "equipment": self.equipment.name,
+            "length_km": None if self.asset.is_transformer else self.asset.km,
+            "price": self.price,
+        }
 
     @property
     def size_over_old(self) -> float:
@@ -76,7 +91,7 @@ class Measure:
         return 1.0 if self.how == "like" else self.equipment.rating / self.asset.rating
 
 
-def measures_for(asset: Asset, prices: Sequence[Equipment], most: int) -> list[Measure]:
+def measures_for(asset: GridElement, prices: Sequence[Equipment], most: int) -> list[Measure]:
     """The ways with up to `most` new circuits, from the rows of the lowest voltage that suffices.
 
     A line of unknown length can only be doubled: another type's impedance would rest on a guess.

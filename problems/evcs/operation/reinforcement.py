@@ -5,7 +5,10 @@ integer programme adds these effects up and picks the cheapest choice that they 
 is solved in all hours, and the next round starts from it, until a choice comes up again.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+import ctypes
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,9 +16,15 @@ from scipy.sparse import coo_array, csr_array, hstack, identity
 from scipy.sparse.linalg import splu
 
 from moteo_bench.problems.arrays import Floats, Ints
+from moteo_bench.problems.evcs.operation._corrective_control import GridLimits
 from moteo_bench.problems.evcs.operation.branch_flow import BranchFlow, BranchSolver
-from moteo_bench.problems.evcs.operation.equipment import Asset, Equipment, Measure, measures_for, reinforced
-from moteo_bench.problems.evcs.operation.protection import GridLimits
+from moteo_bench.problems.evcs.operation.equipment import (
+    Equipment,
+    GridElement,
+    Measure,
+    measures_for,
+    reinforced,
+)
 
 MAX_CIRCUITS = 4  # new ones on one route
 _MAX_ROUNDS = 16
@@ -24,8 +33,8 @@ _MARGIN_PU = 2e-6  # above the difference between two solvers
 _LOSS_WEIGHT = 0.01  # of the least price, for all of the loss: enough to decide between equal prices
 _SCALE = 1e3  # brings an excess in p.u. to a size that suits the solver's tolerances
 
-Choice = dict[Asset, Measure]
-Change = tuple[Asset, Measure | None]
+Choice = dict[GridElement, Measure]
+Change = tuple[GridElement, Measure | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,18 +45,18 @@ class Reinforcement:
 
 
 @dataclass(frozen=True, eq=False)
-class WireSearch:
+class ReinforcementSearch:
     solver: BranchSolver  # of the network that the assets' branches refer to
-    assets: Sequence[Asset]
+    assets: Sequence[GridElement]
     prices: Sequence[Equipment]
     limits: GridLimits
     progress: Callable[[list[Change]], Iterable[Change]] = iter
 
     def cheapest(self, p_mw: Floats, q_mvar: Floats) -> Reinforcement:
-        """For demands of shape (hours, buses)."""
+        """For demands of shape (hours, buses). Limits that differ by the hour have those hours."""
         choice: Choice = {}
         tried: dict[frozenset[Measure], tuple[float, float, float, Reinforcement]] = {}
-        hours, candidates, margin = np.zeros(0, np.int64), list[Asset](), _MARGIN_PU
+        hours, candidates, margin = np.zeros(0, np.int64), list[GridElement](), _MARGIN_PU
         for _ in range(_MAX_ROUNDS):
             if (key := frozenset(choice.values())) in tried:
                 if tried[key][0] == 0 or margin > 100 * _MARGIN_PU:
@@ -66,7 +75,9 @@ class WireSearch:
             hours = hours[flow.converged[hours]]
             if not (candidates and len(hours)):
                 break
-            choice = self._next_choice(choice, candidates, p[hours], q[hours], margin)
+            choice = replace(self, limits=self.limits[hours])._next_choice(
+                choice, candidates, p[hours], q[hours], margin
+            )
         return min(tried.values(), key=lambda entry: entry[:3])[3]
 
     def solve(self, measures: Iterable[Measure], p_mw: Floats, q_mvar: Floats) -> BranchFlow:
@@ -100,7 +111,7 @@ class WireSearch:
         broken = np.argsort(-worst, kind="stable")[: np.count_nonzero(worst > 0)]
         return np.array(list(dict.fromkeys(excess.argmax(axis=0)[broken]))[:_NEW_HOURS], dtype=np.int64)
 
-    def _suspects(self, flow: BranchFlow, excess: Floats, known: list[Asset]) -> list[Asset]:
+    def _suspects(self, flow: BranchFlow, excess: Floats, known: list[GridElement]) -> list[GridElement]:
         """New candidates: the overloaded, and those with most drop per km on the way to a bad voltage."""
         network, broken = self.solver.network, excess.max(axis=0) > 0
         overloaded, bad_bus = broken[: len(network.z)], broken[len(network.z) :].reshape(2, -1).any(axis=0)
@@ -124,7 +135,7 @@ class WireSearch:
         return np.where(share > 0.01, np.minimum(share, 1), 0.0)
 
     def _next_choice(
-        self, choice: Choice, candidates: list[Asset], p_mw: Floats, q_mvar: Floats, margin: float
+        self, choice: Choice, candidates: list[GridElement], p_mw: Floats, q_mvar: Floats, margin: float
     ) -> Choice:
         changes: list[Change] = [(asset, None) for asset in choice]
         for asset in candidates:
@@ -151,8 +162,33 @@ class WireSearch:
         room = np.where(now[2:] > 0, -now[2:] - margin, np.maximum(-now[2:] - margin, 0))
         least_price = min(measure.price for _, measure in changes if measure)
         tie_break = _LOSS_WEIGHT * least_price * np.clip(effects[:, 1] / (now[1] or 1.0), -1, 1)
-        taken = _cheapest_changes(effects[:, 0] + tie_break, group, effects[:, 2:].T, room)
+        with _without_c_output():
+            taken = _cheapest_changes(effects[:, 0] + tie_break, group, effects[:, 2:].T, room)
         return changed(*(changes[i] for i in taken))
+
+
+@contextmanager
+def _without_c_output() -> Iterator[None]:
+    """HiGHS prints some debugging lines with printf, whatever its options say."""
+
+    def flush() -> None:
+        with suppress(OSError, TypeError):  # Windows has no one C library
+            ctypes.CDLL(None).fflush(None)
+
+    flush()
+    try:
+        saved = os.dup(1)
+    except OSError:  # there is no standard output
+        yield
+        return
+    try:
+        with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+            os.dup2(nowhere.fileno(), 1)
+        yield
+    finally:
+        flush()
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 def _cheapest_changes(price: Floats, group: Ints, effect: Floats, room: Floats) -> Ints:

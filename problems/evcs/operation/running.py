@@ -1,8 +1,8 @@
 """A built plan, run through sampled or real days hour by hour."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, fields
-from functools import cached_property
+from dataclasses import dataclass, field, fields
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -12,13 +12,15 @@ from moteo_bench.problems.evcs.case import Case, some_days
 from moteo_bench.problems.evcs.grid.days import at_buses
 from moteo_bench.problems.evcs.grid.network import Flow
 from moteo_bench.problems.evcs.grid.storage import Batteries
+from moteo_bench.problems.evcs.model import Assessment, StationModel
+from moteo_bench.problems.evcs.operation._corrective_control import CorrectiveControl, GridLimits
+from moteo_bench.problems.evcs.operation._standard import Demand, Standard
 from moteo_bench.problems.evcs.operation.connections import Connections
-from moteo_bench.problems.evcs.operation.controller import Controller, Hours, Orders, likest_day
-from moteo_bench.problems.evcs.operation.protection import GridLimits, Protection
+from moteo_bench.problems.evcs.operation.controller import Controller, Hours, Meters, Orders, likest_day
 from moteo_bench.problems.evcs.operation.shared_connection import Charging, share_connection
 from moteo_bench.problems.evcs.plan import Plans
 from moteo_bench.problems.evcs.settings import Settings
-from moteo_bench.problems.evcs.traffic.queues import Queues
+from moteo_bench.problems.evcs.traffic.queues import Queues, Service
 from moteo_bench.problems.evcs.weather.scenarios import Scenarios
 
 _BUS_DAYS_AT_ONCE = 60_000
@@ -70,21 +72,41 @@ class RunDays:
     bess_mw: Floats
     soc: Floats  # at each hour's end
     reacted: Bools  # (days, 24)
+    excess: Floats = field(default_factory=lambda: np.zeros((0, 24)))  # by `Standard`: a violation if above 0
+
+    @property
+    def violated(self) -> Bools:
+        """The days on which the plan breaks a limit, or takes an existing violation past its margin."""
+        return np.asarray((self.excess > 0).any(axis=1))
 
 
 @dataclass(frozen=True, eq=False)
-class BuiltPlan:
-    """One plan on its feeder."""
+class Simulator:
+    """One plan on its feeder. `of` makes one."""
 
     case: Case
     settings: Settings
     plans: Plans  # of this one plan
     schedule_mw: Floats  # (stations, typical days, 24)
+    service: Service | None = None  # what the schedules were made for
+    against: Standard | None = None  # None: the limits as set, on this feeder
+    assets: Callable[[Scenarios], tuple[Ints, Floats, Floats]] | None = None  # their buses and demand
+
+    @classmethod
+    def of(cls, model: StationModel, found: Assessment, today: StationModel) -> Self:
+        """`today` is the model without any reinforcement that the plan builds."""
+        assets = partial(model.asset_demand, found.plans) if found.plans.assets else None
+        plan = found.plans, found.schedule_mw[0], found.service
+        return cls(model.case, model.settings, *plan, Standard.of(today), assets)
 
     @cached_property
     def limits(self) -> GridLimits:
         s = self.settings
         return GridLimits(s.min_vm_pu, s.max_vm_pu, s.max_loading)
+
+    @cached_property
+    def standard(self) -> Standard:
+        return self.against or Standard(self.limits, self.case.feeder, self.limits)
 
     @cached_property
     def bus(self) -> Ints:
@@ -106,17 +128,34 @@ class BuiltPlan:
         mw, mwh = self.plans.bess_mw[0, fitted], self.plans.bess_mwh[0, fitted]
         grid = Connections(self.case.feeder, self.bus[fitted], mw, p_mw, q_mvar, bool(s.volt_var))
         batteries = Batteries(s.bess_soc_min, s.bess_soc_max, s.bess_efficiency)
-        return Controller(Protection(grid, self.limits), batteries, mwh)
+        return Controller(CorrectiveControl(grid, self.standard.on(self.case.feeder.network)), batteries, mwh)
+
+    @cached_property
+    def _connection_kw(self) -> Floats:
+        own = self.plans.connection_kw
+        return np.full(len(self.bus), self.settings.connection_kw or np.inf) if own is None else own[0]
+
+    def load_mw(self, queues: Queues) -> Floats:
+        """The chargers' load, of shape (stations, days, 24). The period of `queues` is all of their days."""
+        service = queues.serve(self.plans.site, self.plans.chargers, self._connection_kw[None])
+        return service.load_mw.reshape(len(self.bus), queues.arrivals.n_days, 24)
 
     def charge(self, queues: Queues) -> Charging:
-        """The vehicles of `queues`, whose period is all of their days."""
-        s, chargers, arrivals = self.settings, self.plans.chargers[0], queues.arrivals
-        service = queues.serve(self.plans.site, self.plans.chargers)
-        station = service.station_of_origin[0]
-        if s.connection_kw and chargers.max(initial=0) * s.charger_kw > s.connection_kw:
-            return share_connection(arrivals, station, chargers, s.charger_kw, s.connection_kw)
-        load_mw = service.load_mw.reshape(len(chargers), arrivals.n_days, 24)
-        return Charging(load_mw, queues.waits_h(station, chargers), queues.duration_h)
+        """As `load_mw`, with each vehicle's wait and time at the charger."""
+        chargers, kw = self.plans.chargers[0], self._connection_kw
+        station = queues.serve(self.plans.site, self.plans.chargers, kw[None]).station_of_origin[0]
+        if (chargers * self.settings.charger_kw > kw).any():
+            return share_connection(queues.arrivals, station, chargers, self.settings.charger_kw, kw)
+        return Charging(self.load_mw(queues), queues.waits_h(station, chargers), queues.duration_h)
+
+    def demand(self, days: Scenarios, ev_mw: Floats) -> tuple[Demand, Demand]:
+        """With nothing built, and with all of the plan but its batteries, each of shape (days, 24, buses)."""
+        p_mw, q_mvar = alone = self.case.demand(days)
+        n = p_mw.shape[2]
+        if self.assets:
+            bus, more_mw, more_mvar = self.assets(days)
+            p_mw, q_mvar = p_mw + at_buses(more_mw[0], bus[0], n), q_mvar + at_buses(more_mvar[0], bus[0], n)
+        return alone, (p_mw + at_buses(ev_mw, self.bus, n), q_mvar)
 
     def run(
         self,
@@ -138,42 +177,58 @@ class BuiltPlan:
         courses = controller.orders(self.schedule_mw[self.fitted].transpose(1, 2, 0))
         with_plan, on_schedule, without = (Extremes.blank(n_days) for _ in range(3))
         bess_mw, end_mwh = np.zeros((2, n_days, 24, len(self.fitted)))
-        reacted, before_mwh = np.zeros((n_days, 24), bool), None
+        reacted, excess, before_mwh = np.zeros((n_days, 24), bool), np.zeros((n_days, 24)), None
         for rows in progress(np.array_split(order, min(n_days, 1 + n_days * n // _BUS_DAYS_AT_ONCE))):
-            base_mw, q_mvar = self.case.demand(some := some_days(days, rows))
-            like = likest_day(base_mw.sum(axis=2), some.season_share.argmax(axis=1), typical, typical_mw)
+            alone, demand = self.demand(some := some_days(days, rows), ev_mw[:, rows])
+            like = likest_day(alone[0].sum(axis=2), some.season_share.argmax(axis=1), typical, typical_mw)
             fixed = like[:, -1] if typical_day is None else typical_day[rows]
             bess_mw[rows], end_mwh[rows] = courses.p_mw[fixed], courses.end_mwh[fixed]
             if with_baseline:
-                alone = self.case.feeder.power_flow(base_mw.reshape(-1, n), q_mvar.reshape(-1, n))
-                without.record(rows, alone)
-            flow = self._solve(base_mw, q_mvar, ev_mw[:, rows], bess_mw[rows])
+                without.record(rows, self.standard.today.power_flow(*_hourly(alone)))
+            flow, excess[rows] = self._solve(alone, demand, bess_mw[rows])
             on_schedule.record(rows, flow)
             with_plan.record(rows, flow)
             if not (self.settings.batteries_react and len(self.fitted)):
                 continue
 
-            is_plain = (self.limits.kept(flow).reshape(-1, 24) & (like == fixed[:, None])).all(axis=1)
+            is_plain = ((excess[rows] <= 0) & (like == fixed[:, None])).all(axis=1)
             orders = Orders(*(values[like, np.arange(24)] for values in courses))
-            hours = self._hours(base_mw, q_mvar, ev_mw[:, rows], orders)
             before_mwh = courses.end_mwh[like[0, 0], -1] if before_mwh is None else before_mwh
-            steered = controller.steer(hours, before_mwh, is_plain)
+            steered = controller.steer(self._hours(demand, ev_mw[:, rows], orders), before_mwh, is_plain)
             if (changed := (steered.p_mw != bess_mw[rows]).any(axis=(1, 2))).any():
-                again = base_mw[changed], q_mvar[changed], ev_mw[:, rows[changed]], steered.p_mw[changed]
-                with_plan.record(rows[changed], self._solve(*again))
+                again = (alone[0][changed], alone[1][changed]), (demand[0][changed], demand[1][changed])
+                flow, excess[rows[changed]] = self._solve(*again, steered.p_mw[changed])
+                with_plan.record(rows[changed], flow)
             bess_mw[rows], end_mwh[rows], reacted[rows] = steered
             before_mwh = steered.end_mwh[-1, -1]
-        return RunDays(with_plan, on_schedule, without, bess_mw, end_mwh / controller.mwh, reacted)
+        return RunDays(with_plan, on_schedule, without, bess_mw, end_mwh / controller.mwh, reacted, excess)
 
-    def _hours(self, base_mw: Floats, q_mvar: Floats, ev_mw: Floats, orders: Orders) -> Hours:
+    def _hours(self, demand: Demand, ev_mw: Floats, orders: Orders) -> Hours:
         """Vehicles come first at a station's connection. A battery charges with what they leave."""
-        room_mw = np.maximum((self.settings.connection_kw or np.inf) / 1e3 - ev_mw[self.fitted], 0)
-        p_mw = base_mw + at_buses(ev_mw, self.bus, base_mw.shape[2])
-        return Hours(p_mw, q_mvar, orders, room_mw.transpose(1, 2, 0))
+        load_mw = ev_mw[self.fitted].transpose(1, 2, 0)
+        room_mw = np.maximum(self._connection_kw[self.fitted] / 1e3 - load_mw, 0)
+        return Hours(*demand, orders, room_mw, self._meters(load_mw))
 
-    def _solve(self, base_mw: Floats, q_mvar: Floats, ev_mw: Floats, bess_mw: Floats) -> Flow:
-        """The flow of whole days."""
-        station_mw, n = ev_mw.copy(), base_mw.shape[2]
-        station_mw[self.fitted] += bess_mw.transpose(2, 0, 1)
-        p_mw = base_mw + at_buses(station_mw, self.bus, n)
-        return self.controller.protection.grid.solve(p_mw.reshape(-1, n), q_mvar.reshape(-1, n))[0]
+    def _meters(self, load_mw: Floats) -> Meters | None:
+        """None where a site's bill does not depend on how its battery and its chargers coincide."""
+        prices, fitted = self.settings.price_list, self.fitted
+        exports_pay_less, has_peaks = prices["export_share"] < 1, prices["demand_charge"] > 0
+        if self.service is None or self.settings.dispatch != "price" or not (exports_pay_less or has_peaks):
+            return None
+        busy_mw = self.service.busy_day_mw[0, fitted, None] + self.schedule_mw[fitted]
+        peak_mw = busy_mw.max(axis=(1, 2)) if has_peaks else np.inf
+        usual_mw, peak_mw, _ = np.broadcast_arrays(self.service.load_mw[0, fitted].T, peak_mw, load_mw)
+        return Meters(load_mw, usual_mw, peak_mw, exports_pay_less)
+
+    def _solve(self, alone: Demand, demand: Demand, bess_mw: Floats) -> tuple[Flow, Floats]:
+        """The flow of whole days, and each hour's excess."""
+        grid, (p_mw, q_mvar) = self.controller.protection.grid, _hourly(demand)
+        if len(self.fitted):
+            p_mw = grid.with_batteries(p_mw, bess_mw.reshape(len(p_mw), -1))
+        flow, q_mvar = grid.solve(p_mw, q_mvar)
+        return flow, self.standard.excess(grid.feeder, flow, (p_mw, q_mvar), _hourly(alone)).reshape(-1, 24)
+
+
+def _hourly(demand: Demand) -> Demand:
+    p_mw, q_mvar = (values.reshape(-1, values.shape[2]) for values in demand)
+    return p_mw, q_mvar

@@ -8,7 +8,7 @@ import pytest
 
 from moteo_bench import get_problem
 from moteo_bench.planning.operation import operate
-from moteo_bench.planning.studies.growth import headroom
+from moteo_bench.planning.studies.growth import growth_margins
 from moteo_bench.problems.evcs import EVCSProblem, Plan
 from moteo_bench.problems.evcs.operation.growth import MoreVehicles
 
@@ -30,7 +30,7 @@ def operated(load=1.0, **keys):
     net = deepcopy(rated())
     net.load["scaling"] = load
     keys = {"n_stations": 3, "n_vehicles": 600, "n_days": 10, "scenarios": "one.csv", **keys}
-    return operate(EVCSProblem(net, **keys), PLAN)
+    return operate(EVCSProblem(net, existing_violations="mend", **keys), PLAN)
 
 
 def breaks(operation, name):
@@ -38,7 +38,7 @@ def breaks(operation, name):
 
 
 def test_the_feeders_load_breaks_each_limit_where_a_scaled_net_does():
-    found = headroom(operated())
+    found = growth_margins(operated())
     assert [each.limit for each in found.load] == ["min_voltage", "loading", "max_voltage"]
     for first in found.load[:2]:
         for more, is_broken in ((0, False), (0.01, True)):
@@ -55,7 +55,7 @@ def test_charging_demand_breaks_the_drivers_limit_where_a_larger_fleet_does():
         keys = {"n_days": 100, "n_vehicles": round(2_000 * factor), "max_user_time_min": 9}
         return operate(get_problem("evcs33", scenarios="one.csv", **keys), PLAN)
 
-    first = next(each for each in headroom(fleet_of(1)).charging if each.limit == "user_time")
+    first = next(each for each in growth_margins(fleet_of(1)).charging if each.limit == "user_time")
     assert first.breaks and first.growth > 0
     assert [breaks(fleet_of(share * (1 + first.growth)), "user_time") for share in (0.95, 1.05)] == [0, 1]
 
@@ -70,7 +70,7 @@ def test_more_demand_adds_charges_and_keeps_the_old_ones():
 
 
 def test_a_broken_limit_gives_the_cut_that_mends_it():
-    first = (found := headroom(operated(min_vm_pu=0.96))).load[0]
+    first = (found := growth_margins(operated(min_vm_pu=0.96))).load[0]
     assert first.growth < 0 and f"needs {-first.growth:.0%} less load" in found.sentence
     assert not breaks(operated(1 + first.growth, min_vm_pu=0.96), "min_voltage")
     assert "less charging demand does not mend the lower voltage limit" in found.sentence

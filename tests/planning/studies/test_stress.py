@@ -6,7 +6,7 @@ from scipy.stats import binomtest
 
 from moteo_bench import get_problem
 from moteo_bench.planning.operation import operate
-from moteo_bench.planning.stress import stress_test
+from moteo_bench.planning.studies._out_of_sample import stress_test
 from moteo_bench.problems.evcs import Plan
 from moteo_bench.problems.evcs.grid.days import at_buses
 

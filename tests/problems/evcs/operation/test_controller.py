@@ -16,7 +16,7 @@ from moteo_bench.problems.evcs import EVCSProblem, Plan, load_feeder
 from moteo_bench.problems.evcs.grid.days import at_buses
 from moteo_bench.problems.evcs.operation.connections import Connections
 from moteo_bench.problems.evcs.operation.controller import Hours
-from moteo_bench.problems.evcs.operation.running import BuiltPlan
+from moteo_bench.problems.evcs.operation.running import Simulator
 
 PLAN = Plan(np.array([3, 17, 33]), np.array([8, 3, 5]), np.array([0, 4.0, 2.0]), np.array([0, 0.6, 0.3]))
 N_DAYS = 6
@@ -34,7 +34,7 @@ def sample(problem):
 
 def build(problem, plan=PLAN, **keys):
     found = problem.assess(plan)
-    return BuiltPlan(problem.model.case, replace(problem.settings, **keys), found.plans, found.schedule_mw[0])
+    return Simulator(problem.model.case, replace(problem.settings, **keys), found.plans, found.schedule_mw[0])
 
 
 def run(built, sample, ev_mw=None):

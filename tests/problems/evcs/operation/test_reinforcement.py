@@ -8,11 +8,11 @@ import numpy as np
 import pandapower as pp
 import pytest
 
-from moteo_bench.planning.studies.assets import build_into, read_assets
 from moteo_bench.problems.evcs import load_feeder
+from moteo_bench.problems.evcs.inputs._reinforcement import build_into, read_elements
+from moteo_bench.problems.evcs.operation._corrective_control import GridLimits
 from moteo_bench.problems.evcs.operation.equipment import Equipment, measures_for
-from moteo_bench.problems.evcs.operation.protection import GridLimits
-from moteo_bench.problems.evcs.operation.reinforcement import MAX_CIRCUITS, WireSearch
+from moteo_bench.problems.evcs.operation.reinforcement import MAX_CIRCUITS, ReinforcementSearch
 
 PRICES = [
     Equipment("cable", False, 20, 0.42, 140.0, 100.0, 0.122 + 0.112j, 304, ""),
@@ -40,7 +40,7 @@ def small_net(seed, meshed):
 
 def search_in(net, min_vm_pu=0.93):
     feeder = load_feeder(net)
-    return feeder, WireSearch(*read_assets(feeder, 1.0), PRICES, GridLimits(min_vm_pu, 1.05, 1.0))
+    return feeder, ReinforcementSearch(*read_elements(feeder, 1.0), PRICES, GridLimits(min_vm_pu, 1.05, 1.0))
 
 
 def solved(feeder, measures):

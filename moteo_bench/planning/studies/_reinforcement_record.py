@@ -1,10 +1,10 @@
-"""What the study of wires against batteries found, in figures and in words."""
+"""What the study of reinforcement against batteries found, in figures and in words."""
 
 import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from moteo_bench.problems.evcs.operation.equipment import Asset, Measure
+from moteo_bench.problems.evcs.operation.equipment import GridElement, Measure
 from moteo_bench.render.table import Cell, Table
 
 _NAMED = 3  # branches in a sentence
@@ -12,7 +12,7 @@ _NAMED = 3  # branches in a sentence
 
 @dataclass(frozen=True)
 class Alternative:
-    """One way to serve the stations. Amounts are a year's, and chances are shares of the unseen days."""
+    """One way to serve the stations. Amounts are a year's, and chances are of the out-of-sample days."""
 
     equipment: float  # of the new batteries, or of the new lines and transformers
     bills: float  # what new batteries add to the stations' bills, with their wear; negative if they save
@@ -28,16 +28,16 @@ class Alternative:
 
 
 @dataclass(frozen=True, eq=False)
-class Wires:
+class ReinforcementStudy:
     measures: tuple[Measure, ...]
     shortfall: str  # if no reinforcement was found: the worst that the closest one leaves
     confirmed: bool | None  # by pandapower, in every typical hour; None with no measures
     net: Any  # the reinforced pandapower net with the stations, or None
-    for_unseen: bool  # whether the wires were also sized for the unseen days
+    for_unseen: bool  # whether it was also sized for the out-of-sample days
     with_wires: Alternative | None  # None with a shortfall
     with_batteries: Alternative | None  # None if the plan buys none
     plan_keeps_limits: bool  # those of the grid, on the typical days
-    other_limits: tuple[str, ...]  # that the stations break, and no wire mends
+    other_limits: tuple[str, ...]  # that the stations break, and no reinforcement mends
     is_rated: bool
     currency: str
     life_y: float
@@ -68,20 +68,7 @@ class Wires:
             "currency": self.currency,
             "investment": self.investment,
             "yearly_cost": self.with_wires.equipment if self.with_wires else math.nan,
-            "measures": [
-                {
-                    "element": measure.asset.table,
-                    "index": measure.asset.index,
-                    "from_bus": measure.asset.buses[0],
-                    "to_bus": measure.asset.buses[1],
-                    "how": measure.how,
-                    "count": measure.count,
-                    "equipment": measure.equipment.name,
-                    "length_km": None if measure.asset.is_transformer else measure.asset.km,
-                    "price": measure.price,
-                }
-                for measure in self.measures
-            ],
+            "measures": [measure.row for measure in self.measures],
             **{name: way and asdict(way) | {"total": way.total} for name, way in ways.items()},
         }
 
@@ -101,7 +88,7 @@ class Wires:
                 f"{who} break the grid's limits, and no reinforcement from the price table was found that "
                 f"mends it: at best {self.shortfall}{stop}"
             )
-        days = "the typical and the unseen days" if self._keeps_unseen else "the typical days"
+        days = "the typical and the out-of-sample days" if self._keeps_unseen else "the typical days"
         if not self.measures:
             parts = [f"{who} keep the grid's limits on {days} with no reinforcement."]
         else:
@@ -112,10 +99,10 @@ class Wires:
                 f"{verdict} every typical hour."
             ]
             if self.broken_already:
-                parts.append("The feeder breaks a limit with no stations too, and these wires mend that.")
+                parts.append("The feeder breaks a limit with no stations too, and this mends that.")
         parts += self._against_batteries(self.with_wires)
         if self.other_limits:
-            parts.append(f"No wire mends the other broken limits: {', '.join(self.other_limits)}.")
+            parts.append(f"No reinforcement mends the other broken limits: {', '.join(self.other_limits)}.")
         return " ".join(parts)
 
     def _places(self) -> str:
@@ -132,22 +119,27 @@ class Wires:
     def _against_batteries(self, wires: Alternative) -> list[str]:
         batteries, parts = self.with_batteries, []
         if batteries and self.plan_keeps_limits:
-            gap, other = batteries.total - wires.total, "these wires" if self.measures else "doing without"
+            gap, other = (
+                batteries.total - wires.total,
+                "this reinforcement" if self.measures else "doing without",
+            )
             parts.append(
                 f"The batteries cost {self._money(batteries.equipment)} a year; with bills and network loss "
                 f"counted, they are {self._money(abs(gap))} a year {'dearer' if gap > 0 else 'cheaper'} than "
                 f"{other}."
             )
         if batteries and not (batteries.violation_chance or wires.violation_chance):
-            parts.append("Either way, no limit breaks on the unseen days.")
+            parts.append("Either way, no limit breaks on the out-of-sample days.")
         elif batteries or (self.measures and not self._keeps_unseen):
             against = f", against {batteries.violation_chance:.1%} with the batteries" if batteries else ""
-            way = "With these wires" if self.measures else "With neither"
-            parts.append(f"{way}, a limit breaks on {wires.violation_chance:.1%} of unseen days{against}.")
+            way = "With this reinforcement" if self.measures else "With neither"
+            parts.append(
+                f"{way}, a limit breaks on {wires.violation_chance:.1%} of out-of-sample days{against}."
+            )
             if not self.for_unseen and wires.violation_chance > (
                 batteries.violation_chance if batteries else 0
             ):
-                parts.append("problem.reinforce_for=unseen prices wires that carry those days too.")
+                parts.append("problem.reinforce_for=unseen prices reinforcement that carries those days too.")
         return parts
 
     @property
@@ -155,7 +147,7 @@ class Wires:
         rows: list[list[Cell]] = [
             [
                 f"{'Transformer' if each.asset.is_transformer else 'Line'} {_ends(each.asset)}",
-                _what(each),
+                what_to_build(each),
                 None if each.asset.is_transformer else each.asset.km,
                 _amount(each.price),
                 each.equipment.source,
@@ -166,12 +158,14 @@ class Wires:
             f"A year's cost spreads the price over {self.life_y:g} years, and adds "
             f"{self.upkeep_share:.1%} of it for upkeep. For your own prices, give problem.line_prices=FILE."
         ]
+        if any(each.how == "like" and each.asset.is_transformer for each in self.measures):
+            notes.append("A transformer below the table's size is priced by the six-tenths rule.")
         if any(not (each.asset.km_is_known or each.asset.is_transformer) for each in self.measures):
             notes.append(
                 "Where the feeder gives no length, the price rests on an assumed one: problem.road_km."
             )
         if not self.is_rated:
-            notes.append("The feeder gives no ratings, so these wires only serve the voltage.")
+            notes.append("The feeder gives no ratings, so this only serves the voltage.")
         columns = [
             "Branch",
             "What to build",
@@ -186,14 +180,14 @@ class Wires:
         """It has no rows unless there are both ways to compare."""
         ways = [self.with_batteries, self.with_wires]
         money = {
-            "equipment": "New batteries or wires",
+            "equipment": "New batteries or reinforcement",
             "bills": "Change in the stations' bills",
             "loss": "Network loss",
             "total": "Together",
         }
-        chances = {"voltage_violation_chance": "Unseen days with a voltage outside its limits"}
+        chances = {"voltage_violation_chance": "Out-of-sample days with a voltage outside its limits"}
         if self.is_rated:
-            chances["overload_chance"] = "Unseen days with an overload"
+            chances["overload_chance"] = "Out-of-sample days with an overload"
         rows: list[list[Cell]] = []
         if all(ways):
             for name, title in money.items():
@@ -204,15 +198,17 @@ class Wires:
                 [f"{title} (%)", *(100 * getattr(way, name) for way in ways)]
                 for name, title in chances.items()
             ]
-            rows.append(["Worst voltage on unseen days (p.u.)", *(way.worst_vm_pu for way in ways if way)])
-        notes = ["Both serve the same stations. Wires and loss usually fall to the grid's operator."]
+            rows.append(
+                ["Worst voltage on out-of-sample days (p.u.)", *(way.worst_vm_pu for way in ways if way)]
+            )
+        notes = ["Both serve the same stations. Reinforcement and loss usually fall to the grid's operator."]
         if not self.plan_keeps_limits:
             notes.append("The batteries do not keep the grid's limits on the typical days.")
-        columns = ["", "Batteries", "Wires" if self.measures else "Neither"]
-        return Table("wires_or_batteries", "Wires or batteries", columns, rows, notes)
+        columns = ["", "Batteries", "Reinforcement" if self.measures else "Neither"]
+        return Table("wires_or_batteries", "Reinforcement or a non-wires alternative", columns, rows, notes)
 
 
-def _ends(asset: Asset) -> str:
+def _ends(asset: GridElement) -> str:
     return f"{asset.buses[0]}–{asset.buses[1]}"
 
 
@@ -221,8 +217,8 @@ def _amount(value: float) -> Cell:
     return None if math.isnan(value) else round(value, 0) if abs(value) >= 1e4 else round(value)
 
 
-def _what(measure: Measure) -> str:
+def what_to_build(measure: Measure) -> str:
     name, count = measure.equipment.name, measure.count
     if measure.how == "like":
-        return f"Add {count} alike, priced as {name}"
+        return f"Add {count} alike, priced from {name}"
     return f"Add {count} × {name}" if measure.how == "beside" else f"Replace by {count} × {name}"

@@ -13,6 +13,7 @@ import pandas as pd
 from moteo_bench.planning.progress import counted
 from moteo_bench.problems.arrays import Floats, Ints
 
+HOURLY = ("p_mw", "q_mvar", "tap_pos")  # the columns that profiles set, where a table has them
 _BUSES_AT_ONCE = 10_000
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 _SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
@@ -91,13 +92,15 @@ def _renumbered(table: pd.DataFrame, index: Any, number: Ints) -> Ints:
 def _set_powers(copies: Any, net: Any, rows: pd.DataFrame, number: Ints) -> None:
     for element, at in rows.groupby("element").indices.items():
         part = rows.iloc[at]
-        columns = net[element].columns.intersection(["p_mw", "q_mvar"])
+        columns = net[element].columns.intersection(HOURLY)
         index = _renumbered(net[element], part["index"], number[at])
         copies[element].loc[index, columns] = part[columns].to_numpy()
 
 
 def _loss_mw(copies: Any, n: int) -> Floats:
     losses = [copies[f"res_{kind}"].pl_mw for kind in _BRANCHES]
+    if "is_source" in copies.bus:  # the loss in a source's own impedance is not the feeder's
+        losses[-1] = losses[-1].where(~copies.impedance.from_bus.map(copies.bus.is_source).isin([True]))
     if "p_from_mw" in copies.res_switch:  # a switch with an impedance
         losses.append(
             (copies.res_switch.p_from_mw + copies.res_switch.p_to_mw).where(copies.switch.et == "b")

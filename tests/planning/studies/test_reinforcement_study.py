@@ -7,7 +7,7 @@ import pandapower as pp
 import pytest
 
 from moteo_bench.planning.operation import operate
-from moteo_bench.planning.studies.wires import wires_or_batteries
+from moteo_bench.planning.studies._reinforcement import study_reinforcement
 from moteo_bench.problems.evcs import EVCSProblem, Plan, load_feeder
 
 PRICES = "kind,name,max_kv,rating_a,size_mva,price\nline,Cable,10,60,,1000\ntransformer,Box,110,,5,50000\n"
@@ -32,7 +32,7 @@ def study(mwh=2.0, mw=0.4, chargers=5, **keys):
     keys = {"n_vehicles": 500, "n_days": 20, "n_test_days": 10, "line_prices": "prices.csv", **keys}
     problem = EVCSProblem(ring(), n_stations=1, scenarios="one.csv", max_user_time_min=60, **keys)
     operation = operate(problem, Plan(np.array([3]), np.array([chargers]), np.array([mwh]), np.array([mw])))
-    found = wires_or_batteries(operation)
+    found = study_reinforcement(operation)
     assert json.dumps(found.summary()) and len(found.table.rows) == len(found.measures)
     return operation, found
 
@@ -43,7 +43,9 @@ def test_a_second_line_stands_in_for_the_battery():
     assert found.with_wires.equipment == pytest.approx(3_000 * (0.08 / (1 - 1.08**-40) + 0.01))
     batteries = sum(cost for name, cost in operation.costs.items() if name.startswith("bess"))
     assert found.with_batteries.equipment == pytest.approx(batteries) and found.plan_keeps_limits
-    assert "the line 2–3, for 3,000 CNY" in found.sentence and "dearer than these wires" in found.sentence
+    assert (
+        "the line 2–3, for 3,000 CNY" in found.sentence and "dearer than this reinforcement" in found.sentence
+    )
     assert not found.broken_already
 
     pp.runpp(net := found.net, numba=False)  # at the busiest hour
@@ -57,7 +59,7 @@ def test_wires_for_the_unseen_days_cost_more_and_carry_them():
     typical, unseen = (study(reinforce_for=days)[1] for days in ("typical", "unseen"))
     assert typical.with_wires.overload_chance > unseen.with_wires.overload_chance == 0
     assert unseen.investment > typical.investment and unseen.confirmed
-    assert "on the typical days" in typical.sentence and "and the unseen days" in unseen.sentence
+    assert "on the typical days" in typical.sentence and "and the out-of-sample days" in unseen.sentence
 
 
 def test_an_infeasible_plan_is_told_what_to_reinforce():
@@ -67,12 +69,12 @@ def test_an_infeasible_plan_is_told_what_to_reinforce():
 
 
 def test_it_says_when_the_feeder_needs_wires_with_no_stations():
-    found = study(mwh=0.0, mw=0.0, max_loading=0.38)[1]
+    found = study(mwh=0.0, mw=0.0, max_loading=0.38, existing_violations="mend")[1]
     assert found.broken_already and found.confirmed and "with no stations too" in found.sentence
 
 
 def test_it_names_what_no_wire_mends():
-    found = study(min_vm_pu=0.9999)[1]
+    found = study(min_vm_pu=0.9999, existing_violations="mend")[1]
     assert found.shortfall.startswith("bus 3 stays at 0.99") and not found.measures
     assert found.summary()["found"] is False and "no reinforcement from the price table" in found.sentence
 

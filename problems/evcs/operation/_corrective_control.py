@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from moteo_bench.problems.arrays import Bools, Floats
+from moteo_bench.problems.arrays import Bools, Floats, Ints
 from moteo_bench.problems.evcs.grid.network import Flow
 from moteo_bench.problems.evcs.operation.connections import Connections
 
@@ -18,14 +18,31 @@ _MAX_STEPS, _MAX_VAIN_STEPS = 40, 3
 
 @dataclass(frozen=True)
 class GridLimits:
-    min_vm_pu: float
-    max_vm_pu: float
-    max_loading: float
+    """Each is one number, or one for each bus or branch, which may also differ from case to case."""
+
+    min_vm_pu: float | Floats
+    max_vm_pu: float | Floats
+    max_loading: float | Floats
+
+    @property
+    def by_branch(self) -> bool:
+        """Whether a flow needs its `branches` to be judged."""
+        return np.ndim(self.max_loading) > 0
+
+    def __getitem__(self, cases: Ints) -> "GridLimits":
+        low, high, loading = (x[cases] if np.ndim(x) == 2 else x for x in vars(self).values())
+        return GridLimits(low, high, loading)
 
     def kept(self, flow: Flow) -> Bools:
         """For each case. One with no solution keeps none."""
-        in_band = (flow.vm_pu.min(axis=1) >= self.min_vm_pu) & (flow.vm_pu.max(axis=1) <= self.max_vm_pu)
-        return np.asarray(in_band & (flow.loading <= self.max_loading))
+        return self.worst(flow) <= 0
+
+    def worst(self, flow: Flow) -> Floats:
+        """Each case's highest excess."""
+        loading = flow.loading[:, None] if flow.branches is None else flow.branches.loading
+        return np.asarray(
+            np.maximum(self.voltage_excess(flow.vm_pu).max(axis=1), self.loading_excess(loading).max(axis=1))
+        )
 
     def voltage_excess(self, vm_pu: Floats) -> Floats:
         """How far each voltage is outside its limits; negative inside them."""
@@ -37,7 +54,7 @@ class GridLimits:
 
 
 @dataclass(frozen=True, eq=False)
-class Protection:
+class CorrectiveControl:
     """A feedback loop: measure, ease the worst breach that the batteries can ease, and measure again.
 
     Batteries share a step in proportion to their power and to their effect on that breach.
@@ -55,7 +72,7 @@ class Protection:
         cases, in_vain = np.arange(len(wanted)), np.zeros(len(wanted), np.int64)
         for _ in range(_MAX_STEPS):
             demand = self.grid.with_batteries(p_mw[cases], power[cases])
-            flow, reactive = self.grid.solve(demand, q_mvar[cases])
+            flow, reactive = self.grid.solve(demand, q_mvar[cases], branches=self.limits.by_branch)
             kept = self.limits.kept(flow)
             best[cases[kept]] = power[cases[kept]]
             if kept.all():
@@ -63,7 +80,7 @@ class Protection:
             cases, now = cases[~kept], power[cases[~kept]]
             excess, slope = self.limits.voltage_excess(flow.vm_pu[~kept]), self._voltage_slope(flow, ~kept)
             effect = self.grid.vm_per_mw.astype(complex)
-            if (flow.loading > self.limits.max_loading).any():
+            if (flow.loading > np.min(self.limits.max_loading)).any():
                 overload, direction = self._overloads(demand[~kept], reactive[~kept])
                 excess, slope = np.hstack([excess, overload]), np.hstack([slope, direction])
                 effect = np.vstack([effect, self.grid.sent_per_mw])
@@ -88,11 +105,11 @@ class Protection:
 
     def _overloads(self, p_mw: Floats, q_mvar: Floats) -> tuple[Floats, np.ndarray]:
         """Each branch's excess, and the factor whose product with a change of its power changes that."""
-        flow = self.grid.branches(p_mw, q_mvar)
-        per_mva = flow.branch_loading / np.maximum(np.abs(flow.sent_mva) ** 2, 1e-18) * flow.sent_mva.conj()
-        return self.limits.loading_excess(
-            flow.branch_loading
-        ), LOADING_AS_PU / self.limits.max_loading * per_mva
+        branches = self.grid.feeder.power_flow(p_mw, q_mvar, branches=True).branches
+        assert branches is not None
+        sent_mva = branches.p_mw + 1j * branches.q_mvar
+        per_mva = branches.loading / np.maximum(np.abs(sent_mva) ** 2, 1e-18) * sent_mva.conj()
+        return self.limits.loading_excess(branches.loading), LOADING_AS_PU / self.limits.max_loading * per_mva
 
     def _step(
         self, excess: Floats, slope: np.ndarray, effect: np.ndarray, can_fall: Bools, can_rise: Bools

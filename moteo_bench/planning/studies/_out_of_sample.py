@@ -1,19 +1,14 @@
-"""A plan on days that the search never saw."""
+"""A plan on out-of-sample days, which played no part in choosing it."""
 
 from dataclasses import dataclass
-from functools import partial
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import betaincinv
 
 from moteo_bench.planning.operation import Operation
-from moteo_bench.planning.progress import counted
 from moteo_bench.problems.arrays import Bools, Floats
-from moteo_bench.problems.evcs.operation.protection import GridLimits
-from moteo_bench.problems.evcs.operation.running import BuiltPlan, Extremes, RunDays
-from moteo_bench.problems.evcs.operation.shared_connection import Charging
-from moteo_bench.problems.evcs.risk import SampledDays
+from moteo_bench.problems.evcs.operation._corrective_control import GridLimits
+from moteo_bench.problems.evcs.operation.running import Extremes
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +40,9 @@ class Stress:
     overload_chance_on_schedule: float = np.nan
     worst_vm_on_schedule_pu: float = np.nan
     daily_min_vm_on_schedule_pu: Floats | None = None
+    # Of any limit of the grid. An existing violation counts only where the plan takes it past its margin.
+    violation_chance: float = np.nan
+    violation_interval: tuple[float, float] = (np.nan, np.nan)
 
     @property
     def how(self) -> str:
@@ -58,9 +56,10 @@ class Stress:
             parts.append(self._reaction())
         if self.n_batteries and self.volt_var:
             parts.append("Their inverters support the voltage along IEEE 1547's volt-var curve.")
-        if self.connection_kw:
+        if self.connection_kw or self.charge_min > self.charge_min_at_full_power:
+            shared = f"{self.connection_kw:,.10g} kW" if self.connection_kw else "its connection"
             parts.append(
-                f"Each station's chargers share {self.connection_kw:,.10g} kW, so a charge takes "
+                f"Each station's chargers share {shared}, so a charge takes "
                 f"{self.charge_min:.1f} minutes on average, against {self.charge_min_at_full_power:.1f} at "
                 "full power."
             )
@@ -76,40 +75,6 @@ class Stress:
             f"the voltage would leave its limits on {self.voltage_violation_chance_on_schedule:.1%} of days"
             f"{overloads * (self.overload_chance_on_schedule > 0)}."
         )
-
-
-@dataclass(frozen=True, eq=False)
-class UnseenRun:
-    built: BuiltPlan
-    sample: SampledDays
-    charging: Charging
-    days: RunDays
-
-
-_RUNS: WeakKeyDictionary[Operation, UnseenRun] = WeakKeyDictionary()
-
-
-def built_plan(operation: Operation) -> BuiltPlan:
-    model, found = operation.model, operation.assessment
-    return BuiltPlan(model.case, model.settings, found.plans, found.schedule_mw[0])
-
-
-def unseen_run(operation: Operation) -> UnseenRun:
-    """The plan on the unseen days. It is run once, for all the studies that ask."""
-    if operation not in _RUNS:
-        built, sample = built_plan(operation), operation.model.unseen_days()
-        charging = built.charge(sample.queues)
-        _RUNS[operation] = UnseenRun(built, sample, charging, run_sample(built, sample, charging.load_mw))
-    return _RUNS[operation]
-
-
-def run_sample(
-    built: BuiltPlan, sample: SampledDays, ev_mw: Floats, *, with_baseline: bool = True
-) -> RunDays:
-    """Sampled days have no dates. They follow each other season by season, as in a long year."""
-    order = np.argsort(sample.days.season_share.argmax(axis=1), kind="stable")
-    progress = partial(counted, what="Unseen days")
-    return built.run(sample.days, sample.typical_day, ev_mw, order, progress, with_baseline=with_baseline)
 
 
 def share_of_days(hours: Bools) -> float:
@@ -131,7 +96,7 @@ def _clopper_pearson(k: int, n: int) -> tuple[float, float]:
 
 
 def stress_test(operation: Operation) -> Stress:
-    run, s = unseen_run(operation), operation.model.settings
+    run, s = operation.out_of_sample, operation.model.settings
     days, limits, wait_min = run.days, run.built.limits, 60 * run.charging.wait_h
     violated = np.asarray(days.with_plan.off_voltage(limits).any(axis=1))
     bus, vm_pu = worst_voltage(days.with_plan, limits)
@@ -163,4 +128,6 @@ def stress_test(operation: Operation) -> Stress:
         overload_chance_on_schedule=share_of_days(days.on_schedule.overloaded(limits)),
         worst_vm_on_schedule_pu=worst_voltage(days.on_schedule, limits)[1],
         daily_min_vm_on_schedule_pu=days.on_schedule.min_vm_pu.min(axis=1),
+        violation_chance=mean(days.violated),
+        violation_interval=_clopper_pearson(int(days.violated.sum()), len(violated)),
     )

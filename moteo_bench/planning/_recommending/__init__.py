@@ -1,0 +1,1 @@
+"""From a search's front to the one plan to recommend."""

@@ -1,0 +1,219 @@
+"""Reinforcement: a feeder's single lines and transformers, measures built into it, and their table."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+
+from moteo_bench.problems.errors import InputError
+from moteo_bench.problems.evcs.grid.feeder import Feeder
+from moteo_bench.problems.evcs.grid.general_flow import GeneralFlow
+from moteo_bench.problems.evcs.grid.powerflow import can_sweep
+from moteo_bench.problems.evcs.inputs.feeders.pandapower_network import (
+    PLACEHOLDER_KA,
+    PLACEHOLDER_MVA,
+    merge_parallel,
+    solved_network,
+)
+from moteo_bench.problems.evcs.inputs.line_prices import shipped_line_prices
+from moteo_bench.problems.evcs.inputs.tables.table import InputTable, read_table
+from moteo_bench.problems.evcs.model import StationModel
+from moteo_bench.problems.evcs.operation._standard import eased_loading, rating
+from moteo_bench.problems.evcs.operation.branch_flow import BranchSolver
+from moteo_bench.problems.evcs.operation.equipment import (
+    Equipment,
+    GridElement,
+    Measure,
+    measures_for,
+    reinforced,
+)
+from moteo_bench.problems.evcs.settings import Settings
+
+_NEEDED, _OPTIONAL = ("from_bus", "to_bus", "how", "count"), ("index", "equipment")
+_MAX_ROWS, _MAX_COUNT = 10_000, 20
+_COLUMNS = {  # the two ends, the rating, and the value from which that is a placeholder
+    "line": ("from_bus", "to_bus", "max_i_ka", PLACEHOLDER_KA),
+    "trafo": ("hv_bus", "lv_bus", "sn_mva", PLACEHOLDER_MVA),
+    "trafo3w": ("hv_bus", "mv_bus", "sn_hv_mva", PLACEHOLDER_MVA),
+}
+
+
+def read_elements(feeder: Feeder, unknown_km: float) -> tuple[BranchSolver, list[GridElement]]:
+    """The solver of the feeder with its parallel branches apart, and all that carries power in it."""
+    net = feeder.to_pandapower()
+    pp.runpp(net, numba=False)
+    solver = BranchSolver(*solved_network(net, feeder.bus_ids, merge=False))
+    closed = net._ppc["internal"]["branch_is"]
+    branch, kv, assets = np.cumsum(closed) - 1, net.bus.vn_kv.to_dict(), []
+    opened = net.switch[~net.switch.closed]  # a new branch beside such a one would close a tie
+    ties = set(zip(opened.et.map({"l": "line", "t": "trafo", "t3": "trafo3w"}), opened.element, strict=True))
+    # Converters give every line 1 km where their source has impedances only.
+    line_km = net.line.get(
+        "route_km", net.line.length_km * (np.nan if (net.line.length_km == 1).all() else 1)
+    )
+    for table, (a, b, rated, placeholder) in _COLUMNS.items():
+        if not len(net[table]):
+            continue
+        rows = np.arange(*net._pd2ppc_lookups["branch"][table]).reshape(-1, len(net[table])).T
+        lengths = line_km.to_numpy(float) if table == "line" else np.ones(len(rows))
+        for (index, row), at, km in zip(net[table].to_dict("index").items(), rows, lengths, strict=True):
+            if closed[at].all() and (table, index) not in ties:
+                share = row.get("max_loading_percent")
+                asset = GridElement(
+                    table=table,
+                    index=int(index),
+                    buses=(int(row[a]), int(row[b])),
+                    branches=tuple(branch[at].tolist()),
+                    kv=float(kv[row[a]]),
+                    rating=float(row[rated]) if 0 < row[rated] < placeholder else np.nan,
+                    circuits=int(row.get("parallel", 1)),
+                    km=float(km) if km > 0 else unknown_km,
+                    km_is_known=bool(km > 0),
+                    hz=float(net.f_hz),
+                    allowed_share=share / 100 if pd.notna(share) and share > 0 else 1.0,
+                )
+                assets.append(asset)
+    return solver, assets
+
+
+def reinforced_feeder(feeder: Feeder, solver: BranchSolver, measures: Iterable[Measure]) -> Feeder:
+    """`solver` is that of `read_elements`."""
+    measures = tuple(measures)
+    network = merge_parallel(reinforced(solver.network, measures)[0])
+    general = None
+    if feeder.general_solver or not can_sweep(network):
+        general = GeneralFlow(network, solver.v_start, solver.held_node)
+    net = partial(_reinforced_net, feeder, measures)
+    return replace(
+        feeder,
+        network=network,
+        general_solver=general,
+        to_pandapower=net,
+        opendss_script=None,
+        branch_names=None,
+    )
+
+
+def _reinforced_net(feeder: Feeder, measures: Sequence[Measure]) -> Any:
+    build_into(net := feeder.to_pandapower(), measures)
+    return net
+
+
+def reinforced_model(
+    today: StationModel, measures: Sequence[Measure], solver: BranchSolver | None = None
+) -> StationModel:
+    """The model on the stronger feeder. Loss and existing violations are still judged against today's."""
+    old = today.case.feeder
+    feeder = reinforced_feeder(old, solver or read_elements(old, today.settings.road_km)[0], measures)
+    loading = eased_loading(
+        today.allowed.max_loading, today.settings.max_loading, old.network, feeder.network
+    )
+    allowed = replace(today.allowed, max_loading=loading, rating=rating(feeder.network))
+    return today.under(case=replace(today.case, feeder=feeder), allowed=allowed, keep_baseline=True)
+
+
+def price_table(s: Settings, own: tuple[Equipment, ...] | None) -> tuple[Equipment, ...]:
+    return own or shipped_line_prices(s.price_list.region, s.price_list.exchange_rate)
+
+
+def read_reinforcement(path: str | Path, model: StationModel) -> tuple[Measure, ...]:
+    """The measures of a reinforcement.csv, at this case's prices."""
+    table, s = _table(path), model.settings
+    elements = read_elements(model.case.feeder, s.road_km)[1]
+    return _measures(table, range(len(table)), elements, price_table(s, model.case.line_prices))
+
+
+def with_reinforcement(feeder: Feeder, s: Settings, own_prices: tuple[Equipment, ...] | None) -> Feeder:
+    """The feeder with what `reinforced` lists as built. A later `stage` may add to an earlier one's work."""
+    table = _table(s.reinforced or "")
+    for rows in _by_stage(table):
+        solver, elements = read_elements(feeder, s.road_km)
+        feeder = reinforced_feeder(
+            feeder, solver, _measures(table, rows, elements, price_table(s, own_prices))
+        )
+    return feeder
+
+
+def stages_of(path: str | Path) -> list[pd.DataFrame]:
+    """The rows of such a file, as text, stage by stage."""
+    table = _table(path)
+    names = [name for name in (*_NEEDED, *_OPTIONAL) if name in _NEEDED or name in table.header]
+    whole = pd.DataFrame({name: table.require(name).cells for name in names})
+    return [whole.iloc[rows] for rows in _by_stage(table)]
+
+
+def _by_stage(table: InputTable) -> list[list[int]]:
+    stage = table.require("stage").integers() if "stage" in table.header else np.zeros(len(table))
+    return [np.flatnonzero(stage == number).tolist() for number in np.unique(stage)]
+
+
+def _table(path: str | Path) -> InputTable:
+    return read_table(path, _NEEDED, max_rows=_MAX_ROWS, may_be_empty=True)
+
+
+def _measures(
+    table: InputTable, rows: Iterable[int], elements: Sequence[GridElement], prices: Sequence[Equipment]
+) -> tuple[Measure, ...]:
+    """`index` picks among parallel elements. A measure "like" the old one needs no `equipment`."""
+    a, b, count = (table.require(name).integers(minimum=0) for name in ("from_bus", "to_bus", "count"))
+    how = table.require("how").cells
+    index, name = (
+        table.require(key).cells if key in table.header else [""] * len(table) for key in _OPTIONAL
+    )
+    found: dict[GridElement, Measure] = {}
+    for row in rows:
+        place = f"{table.source}, row {table.row_numbers[row]}"
+        between = [each for each in elements if set(each.buses) == {a[row], b[row]}]
+        free = [each for each in between if each not in found and index[row] in ("", str(each.index))]
+        if not free:
+            raise InputError(
+                f"{place}: no {'further ' * bool(between)}line or transformer in service joins the buses "
+                f"{a[row]} and {b[row]}. Give each one a single row."
+            )
+        ways = measures_for(free[0], prices, 1)
+        same = [
+            way
+            for way in ways
+            if way.how == how[row] and (way.how == "like" or way.equipment.name == name[row])
+        ]
+        if not (same and 0 < count[row] <= _MAX_COUNT):
+            listed = "; ".join(f"{way.how}, {way.equipment.name}" for way in ways) or "none: add a row to it"
+            raise InputError(
+                f"{place}: count must be 1 to {_MAX_COUNT}, and `how` and `equipment` a way that the price "
+                f"table allows here ({listed})."
+            )
+        found[free[0]] = replace(same[0], count=int(count[row]))
+    return tuple(found.values())
+
+
+def build_into(net: Any, measures: Iterable[Measure]) -> None:
+    """Carry out the measures in a pandapower net of the feeder."""
+    for measure in measures:
+        asset, bought, table = measure.asset, measure.equipment, net[measure.asset.table]
+        values: dict[str, Any] = {"name": f"new {asset.buses[0]}-{asset.buses[1]}", "parallel": 1}
+        if measure.how != "like" and asset.is_transformer:
+            iron_kw = table.pfe_kw[asset.index] * measure.size_over_old
+            values |= {"sn_mva": bought.rating, "pfe_kw": iron_kw, "std_type": None}
+        elif measure.how != "like":
+            values |= {
+                "r_ohm_per_km": bought.z_ohm_km.real,
+                "x_ohm_per_km": bought.z_ohm_km.imag,
+                "c_nf_per_km": bought.c_nf_km,
+                "g_us_per_km": 0.0,
+                "length_km": asset.km,
+                "max_i_ka": bought.rating,
+                "df": 1.0,
+                "std_type": None,
+            }
+        new = table.loc[[asset.index] * measure.count].set_axis(
+            table.index.max() + 1 + np.arange(measure.count)
+        )
+        values = {column: value for column, value in values.items() if column in table}
+        if measure.how == "instead":
+            table.loc[asset.index, "in_service"] = False
+        net[asset.table] = pd.concat([table, new.assign(**values).astype(table.dtypes)])

@@ -1,0 +1,232 @@
+"""The cheapest plan that holds, its remedies, and the result as an object."""
+
+import gc
+import json
+from functools import cache
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+
+import moteo_bench
+from moteo_bench import InputError, get_problem
+from moteo_bench.planning import commands, search
+from moteo_bench.planning._recommending.trial import Trial
+from moteo_bench.problems.evcs import Constraint, EVCSProblem, Objective, Plan, load_feeder
+from moteo_bench.sweep.config import Composer
+
+KEYS = {"scenarios": "one.csv", "n_stations": 1, "n_vehicles": 300, "n_days": 20, "n_test_days": 300}
+KEYS |= {"max_user_time_min": 8, "line_prices": "lines.csv"}
+QUICK = {"n_evals": 150, "reliability": 0.95}
+
+
+def net(service_mw=0.0):
+    """Bus 1 hangs on a line that carries 0.45 MW. Bus 2 may have a 50 kVA transformer that is overloaded."""
+    made = pp.create_empty_network()
+    pp.create_buses(made, 2, 10.0)
+    pp.create_ext_grid(made, 0)
+    pp.create_line_from_parameters(made, 0, 1, 2, 0.3, 0.1, 0, 0.026)
+    pp.create_load(made, 1, 0.1 - service_mw)
+    if service_mw:
+        pp.create_transformer_from_parameters(made, 1, pp.create_bus(made, 0.4), 0.05, 10, 0.4, 1, 4, 0, 0)
+        pp.create_load(made, 2, service_mw)
+    return made
+
+
+feeder = cache(lambda service_mw=0.0: load_feeder(net(service_mw)))
+
+
+def weak(line_price=1e4, service_mw=0.0, **keys):
+    Path("lines.csv").write_text(
+        "kind,name,max_kv,rating_a,size_mva,price\n"
+        f"line,Cable,10,60,,{line_price}\ntransformer,Box,10,,0.5,20000\n"
+    )
+    return EVCSProblem(feeder(service_mw), **KEYS | keys)
+
+
+@pytest.mark.parametrize(
+    ("remedy", "line_price", "keys"),
+    [
+        ("reinforcement", 1e4, {}),
+        ("batteries", 1e7, {}),
+        ("connection", 1e7, {"connection_choices_kw": [240, 330, 1_000]}),
+    ],
+)
+def test_a_line_a_battery_and_a_smaller_connection_each_win_in_turn(remedy, line_price, keys):
+    result = moteo_bench.plan(problem := weak(line_price, **keys), **QUICK)
+    plan, compared = result.plan, result.search.remedies
+    assert compared.chosen == remedy and compared.best["siting"] is None and not result.violations
+    uses = [bool(plan.reinforcement), plan.has_battery.any(), "connection_kw" in result.stations]
+    assert uses == [remedy == each for each in ("reinforcement", "batteries", "connection")]
+    assert result.stress.violation_chance <= 0.05
+    costs = [each.total_cost for each in compared.best.values() if each]
+    assert len(costs) >= 2 and result.operation.total_cost == min(costs)
+
+    if remedy == "batteries":  # no battery from a grid of sizes is much cheaper at that risk
+        for mwh, mw in product((0.1, 0.2, 0.3), (0.05, 0.1)):
+            other = moteo_bench.evaluate(problem, Plan([1], plan.chargers, [mwh], [mw]))
+            if other.operation.total_cost < 0.97 * min(costs):
+                assert other.violations or other.stress.violation_chance > result.stress.violation_chance
+
+
+def test_reinforcement_is_paid_for_confirmed_and_read_again(quick, monkeypatch):
+    weak()
+    result = moteo_bench.plan(net(), out="out", **KEYS, **QUICK)
+    found, built = result.summary, pd.read_csv("out/reinforcement.csv")
+    assert built[["from_bus", "to_bus", "count", "price"]].to_numpy().tolist() == [[0, 1, 1, 20_000]]
+    assert found["total_cost"] - found["cost_cny"] == pytest.approx(20_000 * (0.08 / (1 - 1.08**-40) + 0.01))
+    assert found["pandapower"]["agrees"] and len(pp.from_json("out/network.json").line) == 2
+    assert "1 reinforced line" in found["verdict"] and found["wires"]["confirmed"]
+    flows = np.array(found["business"]["cash_flows"])
+    assert flows @ 1.08 ** -np.arange(21.0) == pytest.approx(found["business"]["npv"])
+    page = Path("out/report.html").read_text("utf-8")
+    assert page.index(found["verdict"][:30]) < page.index('class="reinforced"') < page.index("each remedy")
+
+    seen = result.operation.out_of_sample.sample.queues.arrivals.time_h
+    assert not np.isin(seen, Trial.of(result.problem.model, 0.95).sample.queues.arrivals.time_h).any()
+
+    monkeypatch.delattr(search, "run")
+    assert moteo_bench.plan("out/config.yaml", out=None).operation.total_cost == found["total_cost"]
+    for again in (moteo_bench.evaluate("out/config.yaml"), moteo_bench.evaluate(result.problem, result.plan)):
+        assert again.operation.total_cost == pytest.approx(found["total_cost"])
+        assert again.stress.violation_chance == found["unseen_days"]["violation_chance"]
+    assert moteo_bench.evaluate(result.problem, result.stations).stress.violation_chance > 0.05
+    Path("mine.csv").write_text("from_bus,to_bus,how,count\n0,7,like,1\n")
+    with pytest.raises(InputError, match="row 2: no line or transformer in service joins the buses 0 and 7"):
+        moteo_bench.evaluate("out/config.yaml", reinforcement="mine.csv")
+
+
+def test_stages_carry_reinforcement_forward(quick):
+    weak()
+    keys = KEYS | QUICK | {"max_bess_mwh": 0, "n_test_days": 60}
+    first, same, more = moteo_bench.stages(net(), demand=[1, 1, 4], **keys)
+    assert [len(each.reinforcement) > 0 for each in (first, same, more)] == [True, False, True]
+    assert len(same.net.line) == 2 < len(more.net.line) and more.summary["pandapower"]["agrees"]
+    assert ".aside" not in Path("out/stage-3/config.yaml").read_text() + json.dumps(more.summary)
+    again = moteo_bench.evaluate("out/stage-3/config.yaml")
+    assert again.operation.total_cost == pytest.approx(more.operation.total_cost) and not again.violations
+
+
+def test_an_existing_violation_is_listed_and_mended_only_on_request():
+    Path("sites.csv").write_text("bus\n1\n")
+    keys = {"service_mw": 0.07, "sites": "sites.csv", "n_vehicles": 40, "max_bess_mwh": 0}
+    result = moteo_bench.plan(weak(**keys), **QUICK)
+    assert (
+        result.reinforcement.empty
+        and result.stress.overload_chance > 0.5 > 0.05 >= result.stress.violation_chance
+    )
+    assert "apart from existing violations" in result.verdict and "from bus 1 to bus 2" in str(result)
+
+    mended = moteo_bench.plan(weak(existing_violations="mend", **keys), **QUICK)
+    assert mended.reinforcement.element.tolist() == ["trafo"] and mended.stress.overload_chance <= 0.05
+    assert mended.reinforcement.price.item() == pytest.approx(20_000 * 0.1**0.6)
+
+
+def test_a_derived_demand_gives_the_break_even_use_and_no_payback():
+    plan, keys = Plan([1], [6], [0], [0]), {"max_loading": 9, "n_test_days": 1_000}
+    result = moteo_bench.evaluate(weak(n_vehicles=None, **keys), plan)
+    assert "breaks even at" in result.verdict and "pays back" not in str(result)
+    assert result.price_effects[0].key in ("demand", "charging_fee")
+    needed = result.business.break_even_charges_per_day
+    even = moteo_bench.evaluate(weak(n_vehicles=None, charges_per_day=needed, **keys), plan)
+    assert abs(even.business.npv) < 0.05 * even.business.investment and "derived" not in even.verdict
+
+
+def test_growing_pays_only_where_the_existing_site_cannot_serve_the_demand():
+    for chargers, pays in ((1, True), (8, False)):
+        Path("old.csv").write_text(f"bus,chargers\n1,{chargers}\n")
+        problem = weak(existing="old.csv", n_vehicles=900, max_loading=9, n_test_days=60)
+        result = moteo_bench.evaluate(problem, Plan([1], [10], [0], [0]))
+        assert (result.business.growth_npv > 0) == pays == ("growing pays" in result.verdict)
+
+
+def test_bills_are_those_of_a_replay_and_a_battery_that_follows_the_load_saves_more():
+    Path("tariff.csv").write_text("hour,price_per_kwh\n0-16,0.3\n16-24,1.2\n")
+    keys = {
+        "tariff": "tariff.csv",
+        "dispatch": "price",
+        "export_share": 0,
+        "demand_charge": 20,
+        "max_loading": 9,
+    }
+    plan = Plan([1], [8], [1.5], [0.4])
+    fixed, following = (
+        moteo_bench.evaluate(weak(battery_control=how, **keys), plan) for how in ("schedule", "react")
+    )
+    # Eight chargers hardly queue, so other vehicles are drawn here and each starts on arrival.
+    rng, n_days = np.random.default_rng(1), 3_000
+    n = rng.poisson(fixed.business.charges_per_day * n_days)
+    hour = np.where(rng.random(n) < 0.5, rng.normal(8, 3, n), rng.normal(18, 2.25, n)) % 24
+    start, kwh = (
+        24 * rng.integers(n_days, size=n) + hour,
+        80 * (0.9 - rng.normal(0.3, 0.15, n).clip(0.1, 0.9)),
+    )
+    first = np.minimum(kwh, 120 * (1 - start % 1))
+    load = sum(
+        np.bincount(start.astype(int) + i, part, 24 * n_days + 1)
+        for i, part in enumerate((first, kwh - first))
+    )
+    load, price = load[:-1].reshape(-1, 24), np.where(np.arange(24) < 16, 0.3, 1.2)
+    bills = [
+        365 * (meter.clip(0) @ price).mean() + 12 * 20 * meter.reshape(-1, 720).max(axis=1).mean()
+        for meter in (load, load + 1e3 * fixed.operation.bess_mw[0, 0])
+    ]
+    case = fixed.business
+    assert case.energy_bill + case.demand_charges == pytest.approx(bills[1], rel=0.03)
+    assert case.battery_saving == pytest.approx(bills[0] - bills[1], rel=0.03)
+    assert following.business.battery_saving > 1.1 * case.battery_saving
+
+
+@pytest.mark.parametrize(
+    ("words", "rule"),
+    [
+        ([], "cheapest"),
+        (["recommend=npv"], "npv"),
+        (["weights=[3,1,1]"], "compromise"),
+        (["problem.objectives=[cost,loss,voltage_fluctuation]"], "compromise"),
+        (["objectives=[cost,loss]", "recommend=cheapest"], "cheapest"),
+        (["recommend=best"], "value of recommend"),
+        (["reliability=99"], "reliability, a share of days"),
+    ],
+)
+def test_the_rule(words, rule):
+    job, problem = Composer("plan").jobs(["problem=evcs", *words])[0], weak()
+    if " " in rule:
+        with pytest.raises(InputError, match=rule):
+            commands.preference_of(problem, job)
+    else:
+        assert commands.preference_of(problem, job).rule == rule
+
+
+def test_a_users_objective_constraint_and_asset_reach_the_result_and_its_page(capsys):
+    problem = get_problem(
+        "evcs33",
+        objectives=[
+            "cost",
+            Objective("drop", lambda state: 1 - state.vm_pu.min(axis=(1, 2, 3)), unit="<p.u.>"),
+        ],
+        constraints=[Constraint("chargers", lambda state: state.plans.chargers.sum(axis=1), at_most=24)],
+        assets={"capacitor": {"count": 1, "min_mvar": 0.3, "max_mvar": 1.2}},
+        scenarios="one.csv",
+        n_days=5,
+        n_test_days=20,
+    )
+    before = gc.get_freeze_count(), gc.isenabled(), problem.n_threads, set(Path().iterdir())
+    result = moteo_bench.plan(problem, n_evals=400, **{"algorithm.archive_size": 5})
+    assert not {"stress", "check", "growth"} & vars(result).keys() and not capsys.readouterr().out
+    assert result.summary["drop"] == pytest.approx(1 - result.summary["min_vm_pu"]) and result.status == 0
+    assert before == (gc.get_freeze_count(), gc.isenabled(), problem.n_threads, set(Path().iterdir()))
+    assert result.assets.kind.tolist() == ["capacitor"] and result.summary["capacitor_cny"] > 0
+
+    page = result.save("kept").read_text("utf-8")
+    assert "Drop (&lt;p.u.&gt;)" in page and f"Capacitor, {result.assets['size'][0]:.3g} Mvar</text>" in page
+    again = moteo_bench.evaluate(problem, "kept/plan.csv")
+    assert again.operation.objective("drop") == pytest.approx(result.summary["drop"])
+    bare = moteo_bench.evaluate(problem, result.stations)
+    assert (bare.stress.daily_min_vm_pu < again.stress.daily_min_vm_pu).all()
+    assert moteo_bench.evaluate(problem, result.stations.assign(chargers=5)).summary["violations"] == [
+        "chargers: Chargers is 30, and must be at most 24"
+    ]
