@@ -168,7 +168,9 @@ class Assessment:
     @property
     def npv(self) -> Floats:
         accounts = self.model.accounts
-        return accounts.npv(accounts.trade(self.service, self.schedule_mw, self.plans.bess_mwh), self.costs)
+        return accounts.npv(
+            accounts.cash_flow(self.service, self.schedule_mw, self.plans.bess_mwh), self.costs
+        )
 
     @property
     def coverage(self) -> Floats:

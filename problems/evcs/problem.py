@@ -241,7 +241,12 @@ class EVCSProblem(Problem):
         )
         plans.check(self.coding.n_sites, len(self.model.typical.names))
         self._check_sizes(plans)
-        found = self.model.assess(self._with_existing(plans))
+        model = self.model
+        if plan.reinforcement:  # its module imports pandapower
+            from moteo_bench.problems.evcs.inputs._reinforcement import reinforced_model
+
+            model = reinforced_model(model, plan.reinforcement)
+        found = model.assess(self._with_existing(plans))
         applying = [limit for limit in found.limits if not (np.isnan(limit.value[0]) and limit.holds[0])]
         return replace(found, limits=[self._with_hint(limit, found.plans) for limit in applying])
 

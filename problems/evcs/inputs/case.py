@@ -40,6 +40,10 @@ def _read_case(s: Settings) -> Case:
         lambda: load_climate(s, s.seed),
         lambda: _line_prices(s),
     )
+    if s.reinforced:
+        from moteo_bench.problems.evcs.inputs._reinforcement import with_reinforcement
+
+        feeder = with_reinforcement(feeder, s, line_prices)
     if given_roads:
         from moteo_bench.problems.evcs.inputs.roads.projections import on_one_map
 
