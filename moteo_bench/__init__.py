@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from moteo_bench import moved
 
 if TYPE_CHECKING:
-    from moteo_bench.api import get_algorithm, get_problem, plan, run_study, stages
+    from moteo_bench.api import evaluate, get_algorithm, get_problem, plan, run_study, stages
     from moteo_bench.importing.command import import_runs
     from moteo_bench.placement._bound import bound
     from moteo_bench.problems.errors import InputError
@@ -23,6 +23,7 @@ __all__ = [
     "Objective",
     "PlacedAsset",
     "bound",
+    "evaluate",
     "get_algorithm",
     "get_problem",
     "import_runs",

@@ -25,7 +25,7 @@ GENERATED = "<!-- Written by generate.py from the code. Edit that, then run `mak
 # The names that users call, by module. None stands for the module's `__all__`.
 NAMES: dict[str, list[str] | None] = {
     "moteo_bench": None,
-    "moteo_bench.planning.result": ["PlanResult"],
+    "moteo_bench.planning.result": ["Result"],
     "moteo_bench.report": ["write_report"],
     "moteo_bench.store": ["Store", "RunRecord"],
     "moteo_bench.problems.evcs": None,

@@ -1,17 +1,12 @@
-"""Writing a report's files into a folder that other processes and the user share."""
+"""Writing a result's text files and tables."""
 
 import hashlib
-import os
 import re
-import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
 from pathlib import Path
 
-from moteo_bench.render.folder import claim
 from moteo_bench.render.latex import latex_document, to_latex
 from moteo_bench.render.table import Table, to_csv, to_markdown, write_workbook
-from moteo_bench.render.unlisted import MANIFEST as MANIFEST
 from moteo_bench.store import atomic
 
 
@@ -48,30 +43,3 @@ def write_tables(folder: Path, tables: Sequence[Table], *, data: Sequence[Table]
     ]
     write_workbook(folder / "tables.xlsx", data)
     return [*written, folder / "tables.xlsx", write_text(folder / "tables.tex", latex_document(tables))]
-
-
-@contextmanager
-def replacing_report(folder: Path) -> Iterator[list[Path]]:
-    """Yield a list for the tables and figures written. Afterwards, remove the rest of the last report's."""
-    with claim(folder, "study") as claimed:
-        yield claimed.written
-
-
-@contextmanager
-def one_at_a_time(folder: Path) -> Iterator[None]:
-    """Wait for other reports on `folder`, so that the last one written has seen the most runs.
-
-    Without locks, as on Windows and some network file systems, each file is still written whole.
-    """
-    if sys.platform == "win32" or not folder.is_dir():
-        yield
-        return
-    import fcntl
-
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        with suppress(OSError):
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield
-    finally:
-        os.close(descriptor)

@@ -195,3 +195,25 @@ def test_a_plan_by_the_first_release_is_recognised(tmp_path):
     write(tmp_path, "plan", keep_last=True)
     kept = {f"earlier/plan-1/{name}": text for name, text in old.items()}
     assert contents(tmp_path) == kept | {"study.html": "study", "report.html": "plan"}
+
+
+def test_a_released_program_that_writes_in_place_keeps_working(tmp_path):
+    from moteo_bench.render.folder import claim
+
+    write_text(tmp_path / "plan.csv", "user")
+    for names in (["plan.csv", "pareto.csv"], ["plan.csv"]):
+        with claim(tmp_path, "plan", names=names) as claimed:
+            claimed.written += [write_text(tmp_path / name, "plan") for name in names]
+            write_text(claimed.page, "plan")
+    assert contents(tmp_path) == {
+        "earlier/files-1/plan.csv": "user",
+        "plan.csv": "plan",
+        "report.html": "plan",
+    }
+    with claim(tmp_path, "plan") as claimed:
+        claimed.withdraw()
+    assert set(contents(tmp_path / "earlier")) == {
+        "files-1/plan.csv",
+        "plan-1/plan.csv",
+        "plan-1/report.html",
+    }
