@@ -1,13 +1,20 @@
-"""What the referee costs: a run through the bench against the same run in plain `minimize`."""
+"""What the bench adds to a search: the referee, single points, and starting up."""
 
+import os
+import subprocess
+import sys
 import time
 from functools import partial
+from itertools import count
 
+import numpy as np
 import pytest
 from pymoo.optimize import minimize
 from threadpoolctl import threadpool_limits
 
+from moteo_bench import get_problem
 from moteo_bench.algorithms import MOTEOGM
+from moteo_bench.referee._solvers import FunctionSolver
 from moteo_bench.store import Store
 from moteo_bench.sweep.config import Composer
 from moteo_bench.sweep.runner import run
@@ -37,6 +44,35 @@ def test_a_run_through_the_bench(benchmark, name, rounds, most):
     ratio = benchmark.extra_info["ratio"] = benchmark.stats["min"] / min(plain_s)
     print(f"\n{name}: {ratio:.2f} times as long as plain minimize")
     assert record.status == "ok" and ratio <= most
+
+
+def test_one_point_at_a_time(race, note):
+    """A function sends the same 2,000 plans of evcs33 singly, and in batches of 100."""
+    problem = get_problem("evcs33")
+    X = np.random.default_rng(0).random((2000, problem.n_var))
+
+    def sending(pieces):
+        def solve(evaluate, lower, upper, n_evals, seed):
+            for piece in pieces:
+                evaluate(piece)
+
+        return lambda: minimize(problem, FunctionSolver(solve, {}), ("n_eval", len(X)), copy_algorithm=False)
+
+    singly_s, in_batches_s = race(sending(X), sending(np.split(X, 20)))
+    assert note("times a batch's share", singly_s / in_batches_s) <= 2
+
+
+def test_one_run_from_the_shell(race, note, release, tmp_path):
+    """`run problem=zdt1` with its report, against the earlier release."""
+    folders = count()
+
+    def command(**variables):
+        arguments = ["-m", "moteo_bench", "run", "problem=zdt1", f"out={next(folders)}"]
+        options = {"cwd": tmp_path, "env": os.environ | variables, "check": True, "capture_output": True}
+        subprocess.run([sys.executable, *arguments], **options)
+
+    ours_s, earlier_s = race(command, partial(command, PYTHONPATH=str(release)), rounds=3)
+    assert note("times as fast", earlier_s / ours_s) >= 2
 
 
 @pytest.mark.parametrize("algorithm", ["moteo_gm", "moteo_si", "siting"])

@@ -99,6 +99,11 @@ class RunRecord:
     format_version: int = FORMAT_VERSION
 
     @property
+    def cause(self) -> str:
+        """Why a failed run failed: the last line of its traceback."""
+        return (self.traceback.strip().splitlines() or ["no traceback"])[-1]
+
+    @property
     def outside_knowledge(self) -> list[str]:
         """What the referee saw the run use besides its own evaluations, as clauses that start with a verb."""
         return [entry.removeprefix(_OUTSIDE) for entry in self.looked_at if entry.startswith(_OUTSIDE)]

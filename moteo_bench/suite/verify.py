@@ -12,8 +12,10 @@ from moteo_bench.problems.errors import InputError, unknown
 from moteo_bench.problems.evcs import EVCSProblem
 from moteo_bench.problems.parameters import Range
 from moteo_bench.problems.suite import shipped
+from moteo_bench.render._publish import recover
 from moteo_bench.render.table import paragraph
 from moteo_bench.store import Store
+from moteo_bench.suite._replay import replay_runs
 from moteo_bench.suite.verdicts import Verdict
 from moteo_bench.suite.verify_front import verify_front
 from moteo_bench.suite.verify_runs import verify_runs
@@ -28,22 +30,60 @@ _MAX_LISTED = 20
 
 @dataclass(frozen=True, kw_only=True)
 class VerifySettings:
-    """docs/submit.md describes each key."""
+    """The keys of `verify`.
+
+    Parameters
+    ----------
+    problem : str
+        The problem that a front's CSV file belongs to.
+    n_pandapower : int
+        Plans of each front that pandapower checks, from one end to the other.
+    trust : bool
+        Run whatever code the study names, and not only built-in code and your own plug-ins.
+    replay : bool
+        Also make a sample of the runs again, each in a new process, and compare.
+    n_replays : int
+        Runs of each algorithm in that sample.
+    """
 
     problem: str | None = None
     n_pandapower: int = 3
     trust: bool = False
+    replay: bool = False
+    n_replays: int = 3
 
     def __post_init__(self) -> None:
         Range("plans", whole=True).check("n_pandapower", self.n_pandapower)
-        if not isinstance(self.trust, bool):
-            raise InputError(f"trust must be true or false; got {self.trust!r}.")
+        Range("runs", low=1, whole=True).check("n_replays", self.n_replays)
+        for key in ("trust", "replay"):
+            if not isinstance(getattr(self, key), bool):
+                raise InputError(f"{key} must be true or false; got {getattr(self, key)!r}.")
 
 
 def verify(
     target: str | Path | None = None, *, config_dir: str | Path | None = None, **keys: Any
 ) -> list[Verdict]:
-    """Do what `moteo-bench verify` does. Each verdict has a `subject`, a `verdict` and a `reason`."""
+    """Confirm or dispute a study's scores, or a front's plans, as `moteo-bench verify` does.
+
+    Parameters
+    ----------
+    target : str or Path, optional
+        A study's folder, a front's CSV file, or the name of an instance. By default, every shipped front.
+    config_dir : str or Path, optional
+        A folder with the YAML files of the plug-ins that the study may run.
+    **keys
+        The command's keys: `problem`, `n_pandapower`, `trust`, `replay` and `n_replays`.
+
+    Returns
+    -------
+    list of Verdict
+        Each has a `subject`, a `verdict` ("confirmed", "disputed" or "unchecked") and a `reason`.
+
+    Examples
+    --------
+    >>> [(each.subject, each.verdict) for each in verify("evcs69_exact", n_pandapower=0)]
+    [('evcs69_exact', 'confirmed')]
+    """
     names = [entry.name for entry in fields(VerifySettings)]
     if misspelt := keys.keys() - set(names):
         raise unknown("key", min(misspelt), names)
@@ -52,6 +92,8 @@ def verify(
 
 def _verdicts(target: str | Path | None, settings: VerifySettings, composer: Composer) -> list[Verdict]:
     """`target` is a study's folder, a front's CSV file, or the name of an instance. None is all instances."""
+    if settings.replay and not (target is not None and Path(target).expanduser().is_dir()):
+        raise InputError("replay=true needs a study: name its folder.")
     if target is not None and (path := Path(target).expanduser()).exists():
         if path.is_dir():
             return _study(path, settings, composer)
@@ -80,8 +122,12 @@ def _study(folder: Path, settings: VerifySettings, composer: Composer) -> list[V
         raise InputError("A study names its own problems. Leave out `problem`.")
     if not Store(folder).keys():
         raise InputError(f"{folder} holds no runs. Name the `out` folder of a study, with its folder `runs`.")
+    recover(folder)
     with fresh_imports():
-        return [*verify_runs(Store(folder), composer, settings.trust), *verify_tables(folder)]
+        verdicts = [*verify_runs(Store(folder), composer, settings.trust), *verify_tables(folder)]
+        if settings.replay:
+            verdicts += replay_runs(Store(folder), composer, settings.trust, settings.n_replays)
+    return verdicts
 
 
 def in_words(verdicts: Sequence[Verdict]) -> Iterator[str]:

@@ -59,9 +59,9 @@ def _subject(spec: RunSpec) -> str:
 
 def _rebuild(component: Component, composer: Composer, trust: bool) -> _Rebuilt:
     problem = rebuild(component, composer.folders[0], trust=trust)
-    return _Rebuilt(
-        problem, component.inputs.get("revision") != code_digests(component.config).get("revision")
-    )
+    model = getattr(problem, "model_revision", 0)
+    today = code_digests(component.config).get("revision"), str(model) if model else None
+    return _Rebuilt(problem, (component.inputs.get("revision"), component.inputs.get("model")) != today)
 
 
 def _verify_reference(store: Store, component: Component, problem: Problem) -> Iterator[Verdict]:
@@ -98,6 +98,7 @@ def _verify_run(record: RunRecord, rebuilt: _Rebuilt) -> Verdict:
         faults.append("its key is not that of its problem, algorithm, seed and budget")
     if record.n_evals > spec.budget and not record.imported_from:
         faults.append(f"it spent {record.n_evals:,} evaluations of {spec.budget:,}")
+    faults += [f"it {clause}" for clause in record.outside_knowledge]
     if record.status != "ok" and len(record.archive_F) == 0:
         return judged(subject, faults, "it claims no point")
     is_mixed = record.X.dtype.kind == "U"

@@ -33,6 +33,11 @@ def can_fork() -> bool:
     return sys.platform == "linux" and not has_cuda and sys.modules.keys().isdisjoint(_THREADED_RUNTIMES)
 
 
+def apart(task: Callable[[], T], objects: dict[str, Any]) -> T:
+    """The quickest way that is safe here. Raises what the task raises, or `ProcessDied`."""
+    return _in_fork(task) if can_fork() else in_new_process(task, objects)
+
+
 def in_new_process(task: Callable[[], T], objects: dict[str, Any]) -> T:
     """In a new Python, which takes seconds. There `locate` finds a copy of each of `objects` by its key."""
     from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
@@ -53,8 +58,8 @@ def _with_objects(task: Callable[[], T], objects: dict[str, Any], folder: Path) 
     return task()
 
 
-def in_fork(task: Callable[[], T]) -> T:
-    """In a copy of this process, which takes milliseconds. What the task raises is raised here."""
+def _in_fork(task: Callable[[], T]) -> T:
+    """In a copy of this process, which takes milliseconds."""
     parent = os.getpid()
     with tempfile.TemporaryFile() as file:
         with NO_FORK, warnings.catch_warnings(action="ignore", category=DeprecationWarning):

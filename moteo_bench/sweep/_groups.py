@@ -34,6 +34,7 @@ _RESERVED = re.compile(
     r"|problem=((zdt|dtlz|wfg)\d|sphere|ackley|rastrigin|evcs(33|69|33_exact)?)"
     r"|experiment=(quick|paper|classic|shifted|unbiased|ablation|sensitivity|exact)"
 )
+_OURS_COMPOSED: dict[tuple[str, ...], DictConfig] = {}  # by command and choices. Each takes 50 ms
 
 
 def user_folders(config_dir: str | Path | None, more: Sequence[Path] = ()) -> list[Path]:
@@ -55,6 +56,7 @@ class Groups:
         self._options: dict[str, list[str]] = {}
         self._checked_choices: set[str] = set()
         self._users_own: set[str] = set()  # choices for which the user's file overrules ours
+        self._built_in: set[str] = set()  # choices for which only we have a file
         self._added: dict[tuple[str, object], dict[str, Any]] = {}  # configs without a file
 
     def _loader(self, users_before: str) -> ConfigLoaderImpl:
@@ -114,6 +116,8 @@ class Groups:
             self._check_sizes(group, files, ())
             self._check_namesakes(choice, files)
             self._checked_choices.add(choice)
+            if files and files[-1].is_relative_to(OUR_FOLDER):
+                self._built_in.add(choice)
         return choice
 
     def _check_sizes(self, group: str, files: list[Path], including: tuple[Path, ...]) -> None:
@@ -138,15 +142,21 @@ class Groups:
             )
 
     def _compose(self, *overrides: str) -> DictConfig:
-        if overrides not in self._composed:
+        composed = _OURS_COMPOSED if self._are_ours(overrides) else self._composed
+        if (key := (self.command, *overrides)) not in composed:
             loader = self.loader
             if self._users_own.intersection(overrides):
                 loader = self._loader(users_before="main")
             with as_input_error(), own_hydra():
-                self._composed[overrides] = loader.load_configuration(
+                composed[key] = loader.load_configuration(
                     self.command, list(overrides), RunMode.RUN, from_shell=False
                 )
-        return self._composed[overrides]
+        return composed[key]
+
+    def _are_ours(self, overrides: Sequence[str]) -> bool:
+        """Whether no file of the user's can have a say."""
+        built_in = (each in self._built_in for each in overrides)
+        return all(built_in) and not any((folder / "hydra").is_dir() for folder in self.folders)
 
 
 def _included(text: str) -> list[str]:

@@ -23,7 +23,7 @@ from moteo_bench.sweep.identity.code import code_digests
 from moteo_bench.sweep.identity.files import file_digests, texts
 from moteo_bench.sweep.identity.fresh import importable, is_held, look_in
 from moteo_bench.sweep.identity.modules import find_module, is_installed, is_plug_in, package_of
-from moteo_bench.sweep.targets import CODE_KEYS, locate, make_same_problem
+from moteo_bench.sweep.targets import CODE_KEYS, OBJECT, locate, make_same_problem
 
 _BUILT_IN_KINDS = {"Problem", "Algorithm", "Repair", "Objective", "Constraint", "Asset"}
 _HARMLESS_RESOLVERS = ("oc.env", "now")
@@ -73,7 +73,7 @@ def _may_name_code(path: Path) -> bool:
 
 def _is_built_in(name: Any) -> bool:
     """One of our problems, algorithms or parts of a model, or an object that the caller passed in."""
-    if is_held(name) or (isinstance(name, dict) and name.keys() == {"_object_"}):
+    if is_held(name) or (isinstance(name, dict) and is_held(name.get(OBJECT))):
         return True
     if not isinstance(name, str) or package_of(name) != "moteo_bench" or "__" in name:
         return False

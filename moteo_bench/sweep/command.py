@@ -15,7 +15,7 @@ from moteo_bench.problems.errors import InputError, unknown
 from moteo_bench.referee.judge import _Transposed
 from moteo_bench.store import Component, DamagedRecord, RunRecord, RunSpec, Store, is_finished
 from moteo_bench.sweep.config import Composer, Job
-from moteo_bench.sweep.identity.code import _live_code
+from moteo_bench.sweep.identity.code import _live_objects
 from moteo_bench.sweep.identity.fresh import fresh_imports
 from moteo_bench.sweep.launch import Launcher
 from moteo_bench.sweep.specs import check_jobs
@@ -60,7 +60,7 @@ def _tell_causes(failures: list[RunRecord]) -> None:
     """A problem that cannot be scored is bad input, although only a run can find that out."""
     first: dict[tuple[str, str, str], int] = {}
     for record in failures:
-        spec, cause = record.spec, (record.traceback.strip().splitlines() or ["no traceback"])[-1]
+        spec, cause = record.spec, record.cause
         if transposed := cause.partition(f"{_Transposed.__name__}: ")[2]:
             raise InputError(f"Problem {spec.problem.name}: {transposed}")
         first.setdefault((spec.algorithm.name, spec.problem.name, cause), spec.seed)
@@ -96,7 +96,7 @@ def _launcher(
     composer: Composer, arguments: Sequence[str], store: Store, settings: dict[str, Any], specs: list[RunSpec]
 ) -> Launcher:
     timeout_s = settings["timeout_s"]
-    in_main = any(_live_code(spec.problem.config, spec.algorithm.config) for spec in specs)
+    in_main = any(_live_objects(spec.problem.config, spec.algorithm.config) for spec in specs)
     nothing_to_launch = len(specs) == 1 and not timeout_s and not composer.changed_hydra_keys(arguments)
     config = composer.hydra_config(arguments)
     return Launcher(composer, config, store, settings["jobs"], in_main or nothing_to_launch, timeout_s)

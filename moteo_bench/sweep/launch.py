@@ -12,8 +12,6 @@ from typing import Any
 from hydra._internal.callbacks import Callbacks
 from hydra.core.plugins import Plugins
 from hydra.types import HydraContext
-from joblib import effective_n_jobs
-from joblib.externals.loky import ProcessPoolExecutor
 from omegaconf import DictConfig
 from tqdm import tqdm
 
@@ -57,10 +55,15 @@ class Launcher:
         self.local = in_process or "submitit" not in settings._target_
         if "n_jobs" in settings and (not isinstance(settings.n_jobs, int) or settings.n_jobs == 0):
             raise InputError("hydra.launcher.n_jobs must be a number of processes, or -1 for all cores.")
-        self.n_jobs = (
-            jobs or settings.get("array_parallelism") or effective_n_jobs(settings.get("n_jobs", -1))
-        )
-        self._has_no_processes = self.local and effective_n_jobs(settings.get("n_jobs", 1)) == 1
+        self.n_jobs = jobs or settings.get("array_parallelism") or self._n_processes(default=-1)
+        self._has_no_processes = self.local and self._n_processes(default=1) == 1
+
+    def _n_processes(self, default: int) -> int:
+        if self.in_process:
+            return 1
+        from joblib import effective_n_jobs  # slow to import, for a single run
+
+        return int(effective_n_jobs(self.config.hydra.launcher.get("n_jobs", default)))
 
     def run_all(self, specs: Sequence[RunSpec]) -> None:
         """Afterwards every spec has a record. A run that is interrupted twice is recorded as failed."""
@@ -118,6 +121,8 @@ class Launcher:
         if self.in_process:
             worker()
         elif self.timeout_s and self._has_no_processes:  # only a process of its own can be ended for sure
+            from joblib.externals.loky import ProcessPoolExecutor
+
             with ProcessPoolExecutor(1) as pool:
                 pool.submit(worker).result()
         else:

@@ -17,6 +17,8 @@ from pymoo.core.problem import Problem
 
 from moteo_bench.algorithms.parts.base import ArrayAlgorithm
 from moteo_bench.problems._watchers import watched_by
+from moteo_bench.problems.suite.shipped import SuiteInstance
+from moteo_bench.referee._copies import first_copy
 from moteo_bench.referee.archive import choose_archive
 from moteo_bench.referee.domain import as_points
 from moteo_bench.referee.holdings import Audit, Holding
@@ -24,9 +26,10 @@ from moteo_bench.referee.judge import BudgetSpent, Judge
 from moteo_bench.referee.seeds import seeded
 from moteo_bench.referee.stand_in import stand_in
 from moteo_bench.store import _OUTSIDE, RunRecord, RunSpec
+from moteo_bench.sweep.identity.code import _is_plug_in
 from moteo_bench.sweep.identity.files import check_files_unchanged
 from moteo_bench.sweep.identity.fresh import importable
-from moteo_bench.sweep.targets import make_algorithm, make_same_problem
+from moteo_bench.sweep.targets import INFORMED, make_algorithm, make_same_problem
 from moteo_bench.sweep.timeout import TimedOut
 
 N_CHECKPOINTS = 20
@@ -179,6 +182,18 @@ class _Match:
     def _outside_knowledge(self) -> Iterator[str]:
         if n := self.judge._n_elsewhere:
             yield f"evaluated {n:,} {'plan' if n == 1 else 'plans'} on another station problem"
+        config = self.spec.algorithm.config
+        # An informed solver may well leap to a good plan, and is ranked apart already.
+        if _is_plug_in(config) and not self.judge.looked_at and not config.get(INFORMED):
+            instance = getattr(self.problem, "suite_instance", None)
+            if isinstance(instance, SuiteInstance):
+                X, known = self.ledger.variables(np.arange(self.ledger.count)), instance.front()
+                index = first_copy(X, self.ledger.evaluations().F, known.X, known.F)
+                if index is not None:
+                    yield (
+                        "proposed shipped best-known plans, or near copies, that it could not have reached "
+                        f"(from evaluation {index + 1:,})"
+                    )
 
 
 def objective_labels(problem: Problem) -> list[str]:

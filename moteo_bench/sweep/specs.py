@@ -15,9 +15,9 @@ from moteo_bench.problems.errors import InputError
 from moteo_bench.referee.judge import BudgetSpent, Judge
 from moteo_bench.referee.stand_in import stand_in
 from moteo_bench.store import Component, RunSpec
-from moteo_bench.sweep._apart import ProcessDied, can_fork, in_fork
+from moteo_bench.sweep._apart import ProcessDied, apart, can_fork
 from moteo_bench.sweep.config import Job
-from moteo_bench.sweep.identity.code import _is_plug_in, code_digests
+from moteo_bench.sweep.identity.code import _is_plug_in, _live_objects, code_digests
 from moteo_bench.sweep.identity.files import file_digests
 from moteo_bench.sweep.identity.revisions import readers_revision
 from moteo_bench.sweep.targets import LABEL, TARGET, _keys_in, make_algorithm, make_same_problem
@@ -54,9 +54,7 @@ def check_jobs(jobs: Sequence[Job], stored: Callable[[], Iterable[Component]] = 
             )
         problem, algorithm = components[text["problem"]], components[text["algorithm"]]
         if (problem.id, algorithm.id) not in tried:
-            trial = partial(_try_setup, algorithm, problem.name, problems[problem.id])
-            with suppress(ProcessDied):  # its runs will record that
-                in_fork(trial) if _is_plug_in(algorithm.config) and can_fork() else trial()
+            _try_apart(algorithm, problem.name, problems[problem.id])
             tried.add((problem.id, algorithm.id))
         seed, budget = job.values["seed"], job.values["n_evals"]
         label = "" if job.values.get("variant") is None else str(job.values["variant"])
@@ -74,6 +72,8 @@ def problem_component(job: Job) -> tuple[Component, Problem]:
     inputs |= file_digests(config, built)
     if revision := readers_revision(built):
         inputs["readers"] = revision
+    if corrected := getattr(built, "model_revision", 0):
+        inputs["model"] = str(corrected)
     return _component(job, "problem", inputs), built
 
 
@@ -88,6 +88,16 @@ def build_problem(job: Job) -> Problem:
         cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         raise InputError(f"Problem {job.names['problem']}: {cause}") from error
     return problem
+
+
+def _try_apart(algorithm: Component, name: str, problem: Problem) -> None:
+    """Setting a plug-in up may leave state, which its runs would inherit."""
+    trial, live = partial(_try_setup, algorithm, name, problem), _live_objects(algorithm.config)
+    if live or (_is_plug_in(algorithm.config) and can_fork()):
+        with suppress(ProcessDied):  # its runs will record that
+            apart(trial, live)
+    else:
+        trial()
 
 
 def _try_setup(algorithm: Component, name: str, problem: Problem) -> None:

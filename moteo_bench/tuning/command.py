@@ -27,7 +27,35 @@ STORE = "training"  # a study of its own below `out`, so that no report of the t
 def tune(
     algorithms: str | Iterable[str], *overrides: str, out: str | Path, config_dir: str | Path | None = None
 ) -> list[Tuned]:
-    """Do what `moteo-bench tune` does. `overrides` are its arguments, such as "n_trials=20"."""
+    """Search for algorithms' parameters, as `moteo-bench tune` does.
+
+    Parameters
+    ----------
+    algorithms : str or iterable of str
+        Their names. Each needs a search space in its YAML file.
+    *overrides : str
+        Further arguments of the command, such as "n_trials=20" or "problem=zdt1,zdt3".
+    out : str or Path
+        The folder for the tuned YAML files, the trials and their runs.
+    config_dir : str or Path, optional
+        A folder with your own `algorithm`, `problem` or `experiment` files.
+
+    Returns
+    -------
+    list of Tuned
+        For each algorithm its new `name`, the `path` of its YAML file, the best `values`, their training
+        `score` and the `default_score`.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> small = "n_trials=2", "n_seeds=1", "problem=zdt1", "n_evals=200", "jobs=1"
+    >>> with TemporaryDirectory() as folder:
+    ...     (tuned,) = tune("moteo_gm", *small, out=folder)  # doctest: +ELLIPSIS
+    Trials for each algorithm: 2...
+    >>> tuned.name, tuned.score >= tuned.default_score
+    ('moteo_gm_tuned', True)
+    """
     names = [algorithms] if isinstance(algorithms, str) else list(algorithms)
     arguments = [f"algorithm={','.join(names)}", f"out={quoted(out)}", *overrides]
     return tune_algorithms(Composer("run", config_dir), arguments)
@@ -114,7 +142,7 @@ def _search(
         for search, (specs, error) in planned.items():
             records = [store.read(spec.key) for spec in specs]
             if failed := [record for record in records if record.status == "failed"]:
-                error = (failed[0].traceback.strip().splitlines() or ["a run failed"])[-1]
+                error = failed[0].cause
             trial = search.tell(asked[search], None if error else scorers[search].score(records), error)
             print(paragraph(_line(search, trial, settings.n_trials)), flush=True)
     return list(scorers)

@@ -143,3 +143,18 @@ def test_bad_input_gets_one_message(arguments, message, tmp_path, monkeypatch, c
     Path("notes.csv").write_text("a,b\n1,2\n")
     assert main(["verify", *arguments]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_a_replay_confirms_a_run_and_disputes_one_that_its_seed_does_not_give(tmp_path):
+    run_study(algorithms="random", n_evals=50, out=tmp_path, report=False)
+    assert "the same" in verify(tmp_path, replay=True)[-1].reason
+    run_study(algorithms="random", seeds=2, n_evals=50, out=tmp_path / "other", report=False)
+    store, other = Store(tmp_path), Store(tmp_path / "other")
+    store.write(replace(other.read(other.keys()[0]), spec=store.read(store.keys()[0]).spec))
+    assert doubts(tmp_path) == ""
+    assert doubts(tmp_path, replay=True).endswith("it finds other points")
+
+
+def test_a_run_with_outside_knowledge_is_disputed(study):
+    Store(study).write(replace(station_run(study), looked_at=["outside: searched a copy"]))
+    assert "it searched a copy" in doubts(study)

@@ -68,3 +68,11 @@ class Improving(Problem):
 def with_front(front):
     objectives = [lambda x: x[0], lambda x: 1 - x[0] + x[1]]
     return FunctionalProblem(2, objectives, xl=0, xu=1, func_pf=lambda: np.array(front, dtype=float))
+
+
+class Transposed(Problem):
+    def __init__(self):
+        super().__init__(n_var=2, n_obj=2, xl=0, xu=1)
+
+    def _evaluate(self, x, out, *args, **kwargs):
+        out["F"] = x.T

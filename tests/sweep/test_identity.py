@@ -8,13 +8,17 @@ from pathlib import Path
 
 import pytest
 
-from moteo_bench import load_runs, run_study
+from moteo_bench import get_problem, load_runs, run_study, verify
+from moteo_bench.problems.evcs import Objective
+from moteo_bench.problems.evcs.settings import Settings
+from moteo_bench.store import Store
+from moteo_bench.sweep import specs
 from moteo_bench.sweep.config import Composer
 from moteo_bench.sweep.identity import revisions
 from moteo_bench.sweep.identity.code import code_digests
 from moteo_bench.sweep.identity.fresh import fresh_imports
 from moteo_bench.sweep.runner import run
-from moteo_bench.sweep.specs import check_jobs
+from moteo_bench.sweep.specs import check_jobs, problem_component
 
 NOTEBOOK = """
 import functools
@@ -185,3 +189,59 @@ def test_a_store_of_format_1_is_extended_without_repeating_its_run(capsys):
     )
     assert "1 stored, 1 to do" in capsys.readouterr().out and old.stat().st_mtime_ns == 1
     assert after.iloc[:1].equals(before) and after.variant.nunique() == 1
+
+
+def problem_id(*arguments, **values):
+    with fresh_imports():
+        job = Composer("run").jobs(["problem=evcs33_exact", *arguments], keys=values)[0]
+        return problem_component(job)[0].id
+
+
+def test_a_later_key_enters_the_key_only_away_from_its_default():
+    default = Composer("run").jobs(["problem=evcs33_exact"])[0].values["problem"]["line_life_y"]
+    assert (
+        problem_id() == problem_id(f"problem.line_life_y={default}") == problem_id("problem.line_life_y=null")
+    )
+    assert problem_id() != problem_id(f"problem.line_life_y={default + 1}")
+
+
+def test_a_stored_run_that_has_a_later_default_in_its_key_is_not_repeated(monkeypatch, capsys):
+    arguments = (
+        f"problem.line_life_y={Settings.line_life_y}",
+        "problem=evcs33_exact",
+        "algorithm=random",
+        "n_evals=4",
+    )
+    with monkeypatch.context() as earlier_release:
+        earlier_release.setattr(specs, "_id_of", lambda *parts: specs.digest(parts))
+        run_study(*arguments, out="out", report=False)
+    run_study(*arguments, out="out", report=False)
+    assert "1 stored, 0 to do" in capsys.readouterr().out
+    run_study(*arguments, out="new", report=False)
+    assert Store("new").keys() != Store("out").keys()
+    assert {each.verdict for out in ("out", "new") for each in verify(out)} == {"confirmed"}
+
+
+def test_the_code_of_an_objective_is_part_of_the_key_in_yaml_and_as_an_object():
+    in_yaml = []
+    for text in ("1", "2", "1"):
+        Path("own.py").write_text(f"def f(state): return {text} * state.plans.chargers.sum(axis=1)")
+        in_yaml.append(problem_id("objectives=[cost,{name:own,_function_:own.f}]"))
+    assert in_yaml[0] == in_yaml[2] != in_yaml[1]
+
+    def as_object(factor):
+        own = Objective("own", lambda state: factor * state.plans.chargers.sum(axis=1))
+        composer = Composer("run")
+        name = composer.add("problem", get_problem("evcs33_exact", objectives=["cost", own]))
+        return check_jobs(composer.jobs([f"problem={name}"])).specs[0].key
+
+    assert as_object(1) == as_object(1) != as_object(2)
+
+
+def test_a_label_is_stored_with_a_run_and_is_no_part_of_its_key(capsys):
+    for label in ("One", "Two"):
+        Path("algorithm/mine.yaml").write_text(f"defaults: [random]\n_label_: {label}")
+        run_study(algorithms="mine", n_evals=4, out="out", report=False)
+        (key,) = Store("out").keys()
+        assert Store("out").read(key).spec.algorithm.config["_label_"] == label
+    assert "1 stored" in capsys.readouterr().out and {each.verdict for each in verify("out")} == {"confirmed"}

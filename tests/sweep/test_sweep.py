@@ -186,7 +186,7 @@ def test_a_run_that_kills_its_worker_fails_alone():
 @posix
 def test_a_killed_sweep_resumes_to_the_same_fronts():
     sweep = ["algorithm=moteo_gm,nsga2", "seed=range(8)", "n_evals=2500"]
-    process = subprocess.Popen([*COMMAND, *sweep], start_new_session=True)
+    process = subprocess.Popen([*COMMAND, *sweep, "hydra.launcher.n_jobs=1"], start_new_session=True)
     while not stamps() and process.poll() is None:
         time.sleep(0.01)
     os.killpg(process.pid, signal.SIGKILL)
@@ -205,7 +205,7 @@ def test_every_algorithm_repeats_in_a_new_process():
     ]
     for sweep in sweeps:
         assert run(*sweep, out="here") == 0
-        subprocess.run([*COMMAND, *sweep, "out=there"], check=True)
+        subprocess.run([*COMMAND, *sweep, "out=there", "hydra.launcher.n_jobs=1"], check=True)
     assert fronts("here") == fronts("there")
     assert {"mopso", "moma", "mohfoa", "moala"} <= {
         r.spec.algorithm.name for r in records("here") if len(r.F) >= 100
@@ -217,8 +217,8 @@ def test_submitit_and_two_sweeps_in_one_folder_give_the_serial_fronts():
     pytest.importorskip("submitit")
     sweep = ["algorithm=moteo_gm,nsga3", "seed=0,1", "n_evals=300"]
     others = [
-        ["hydra/launcher=submitit_local", "out=cluster"],
-        ["out=shared"],
+        ["hydra/launcher=submitit_local", "out=cluster", "jobs=2"],
+        ["out=shared", "jobs=2"],
         ["out=shared", "hydra/launcher=basic"],
     ]
     processes = [subprocess.Popen([*COMMAND, *sweep, *more]) for more in others]
@@ -243,3 +243,15 @@ def test_a_study_from_python_takes_a_class(monkeypatch):
     )
     assert runs.algorithm.value_counts().to_dict() == {"InANotebook": 2, "nsga2": 2}
     assert (runs.groupby("seed").igd.nunique() == 1).all() and set(runs.variant) == {"=1+1"}
+
+
+def test_a_transposed_f_is_refused(capsys):
+    Path("problem/mine.yaml").write_text("_target_: plugins.Transposed")
+    assert run("problem=mine") == 2
+    assert "Problem mine: its F has the shape (2, 100) for 100 points" in capsys.readouterr().err
+
+
+def test_reference_solvers_run_beside_the_entrant_with_their_defaults():
+    assert run("algorithm=moma", "algorithm.pop_size=10", "variant=mine", "beside=[random]", "seed=1,2") == 0
+    found = {(r.spec.algorithm.name, r.spec.label, *r.spec.algorithm.overridden) for r in records()}
+    assert len(records()) == 4 and found == {("moma", "mine", "pop_size"), ("random", "")}

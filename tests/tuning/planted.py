@@ -25,7 +25,7 @@ class Planted(Algorithm):
         with Path("calls").open("a") as calls:
             calls.write(".")
         if Path("calls").stat().st_size == int(os.environ.get("KILL_AT", 0)):
-            os._exit(9)
+            os.killpg(0, 9)
         X = np.full((self.size, self.problem.n_var), self.distance * self.random_state.uniform(0.99, 1.01))
         X[:, 0] = np.linspace(0, 1, self.size)
         return Population.new(X=X)

@@ -54,6 +54,7 @@ def composer(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch, composer):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("moteo_bench.sweep._apart._in_fork", lambda task: task())  # hundreds of tiny runs
     for maker in ("tuning.command.Composer", "cli._composer"):
         monkeypatch.setattr(f"moteo_bench.{maker}", lambda *_: composer)
 
@@ -71,11 +72,13 @@ def test_it_finds_the_planted_optimum(problem):
     assert yaml.safe_load(result.path.read_text()).items() >= result.values.items()
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
 def test_a_killed_search_resumes_to_the_same_result(composer):
     arguments = ["tune", "algorithm=planted", *SMALL, "n_seeds=2", "n_trials=13"]
     command = [sys.executable, "-m", "moteo_bench", *arguments, "out=killed", "-cd", composer.folders[0]]
-    killed = subprocess.run(command, env=os.environ | {"KILL_AT": "24"}, capture_output=True, check=False)
-    assert killed.returncode == 9 and not Path("killed/algorithm").exists()
+    environment = os.environ | {"KILL_AT": "24"}
+    killed = subprocess.run(command, env=environment, capture_output=True, start_new_session=True)
+    assert killed.returncode == -9 and not Path("killed/algorithm").exists()
     assert main([*arguments, "out=killed"]) == 0
     assert len(Path("calls").read_text()) == 2 * 13 + 1  # only the run that was killed is done again
     assert main([*arguments, "out=whole"]) == 0

@@ -63,10 +63,10 @@ def _is_plug_in(config: dict[str, Any]) -> bool:
     return PROGRAM in config or any(package_of(name) != "moteo_bench" for _, name in named_code(config))
 
 
-def _live_code(*configs: dict[str, Any]) -> list[str]:
-    """The names of code that exists in this process alone: a script's, and objects that were passed in."""
+def _live_objects(*configs: dict[str, Any]) -> dict[str, Any]:
+    """By name, what exists in this process alone: a script's code, and objects that were passed in."""
     names = (name for config in configs for _, name in named_code(config))
-    return [name for name in names if is_held(name) or package_of(name) == "__main__"]
+    return {name: locate(name) for name in names if is_held(name) or package_of(name) == "__main__"}
 
 
 def _module(thing: object) -> str:
