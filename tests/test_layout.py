@@ -8,21 +8,21 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 EVCS = "problems.evcs"
-BASICS = ["problems.arrays", "problems.errors", "problems.kernels", "problems.parameters", "problems.threads"]
-BASICS += ["problems._csv_text", "problems._watchers"]
+KERNELS = ["_kernels", "_catchments"]  # what problems and algorithms both compile
+BASICS = [*KERNELS, "problems.kernels", "problems.arrays", "problems.errors", "problems.parameters"]
+BASICS += ["problems.threads", "problems._csv_text", "problems._watchers"]
 PHYSICS = [f"{EVCS}.grid", f"{EVCS}.traffic", f"{EVCS}.weather"]
 SETTINGS = [f"{EVCS}.settings", f"{EVCS}.network_settings", f"{EVCS}.operation_settings", f"{EVCS}.reading"]
 MODEL = [f"{EVCS}.{name}" for name in ("case", "cost", "limits", "model", "plan", "risk", "sizing")]
+MODEL += [f"{EVCS}.{name}" for name in ("_allowed", "_assessment", "_dispatch", "_objectives")]
 MODEL += [f"{EVCS}.money", f"{EVCS}.operation"]
 ONE_RUN = ["sweep.config", "sweep.overrides", "sweep.runner", "sweep.specs", "sweep.targets"]
 ONE_RUN.append("sweep.config_file")
 
 # A module follows the longest entry that it starts with, and may always import from within that entry.
 MAY_IMPORT = {
-    "algorithms": [],
-    "algorithms.parts": [],
-    "algorithms.siting_parts": ["algorithms.parts"],
-    "problems": [],
+    **dict.fromkeys((*KERNELS, "algorithms", "algorithms.parts", "problems"), KERNELS),
+    "algorithms.siting_parts": [*KERNELS, "algorithms.parts"],
     f"{EVCS}.grid": [*BASICS, f"{EVCS}.reading"],
     f"{EVCS}.weather": [*BASICS, f"{EVCS}.reading"],
     f"{EVCS}.traffic": [*BASICS, *SETTINGS, f"{EVCS}.grid"],
@@ -30,11 +30,15 @@ MAY_IMPORT = {
     "problems.suite": BASICS,
     **{name: [*BASICS, *SETTINGS, *PHYSICS, *MODEL] for name in (*MODEL, *SETTINGS)},
     "store": BASICS,
+    "_cache": ["store"],
     "referee": BASICS,
+    "placement": ["problems", "render", "sweep"],
+    "paper": ["problems", "render", "report", "scenarios", "scoring", "store", "sweep"],
     "sweep": ["algorithms", "conf", "problems", "referee", "store"],
-    "scoring": [*BASICS, "problems.fronts", "problems.suite", "store"],
-    "render": [*BASICS, "store"],
-    "report": [*BASICS, "problems.suite", "render", "scoring", "store"],
+    "scoring": [*BASICS, "problems.fronts", "problems.suite", "store", "_cache"],
+    "render": [*BASICS, "store", "_cache"],
+    "report": [*BASICS, "problems.suite", "render", "scoring", "store", "_cache"],
+    "report._stations": ["problems", "render", "report", "scoring", "store", "sweep._trust", "_cache"],
     "planning": ["problems", "render", "store", "scoring.subsets", *ONE_RUN],
     "scenarios": ["problems", "render", "store"],
     "importing": ["problems", "render", "scoring", "store", "sweep"],
@@ -84,6 +88,8 @@ def within(module, room):
 def test_each_room_imports_only_what_it_may():
     wrong = []
     for module in modules().keys() - set(FRONT_DOORS):
+        if module.endswith("_released"):
+            continue
         room = max((room for room in MAY_IMPORT if within(module, room)), key=len)
         for other in imports(module):
             if not any(within(other, allowed) for allowed in (room, *MAY_IMPORT[room])):
@@ -91,8 +97,9 @@ def test_each_room_imports_only_what_it_may():
     assert wrong == []
 
 
-def test_the_source_uses_no_old_path():
-    assert {other for module in modules() for other in imports(module)} <= modules().keys()
+def test_the_source_uses_no_old_path_and_no_adapter():
+    today = {module for module in modules() if not module.endswith("_released")}
+    assert {(module, other) for module in today for other in imports(module) - today} == set()
 
 
 def test_imports_form_no_circle():
