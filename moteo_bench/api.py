@@ -150,7 +150,7 @@ def run_study(
         arguments.append(f"n_evals={n_evals}")
     outcome = run_sweep(composer, [*arguments, *overrides], multirun=True)
     if report:
-        print(write_report(out, instances=outcome.instances or None))
+        print(write_report(out, instances=outcome.instances or None, config_dir=config_dir))
     return load_runs(out)
 
 
