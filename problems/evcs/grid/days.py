@@ -55,8 +55,9 @@ class DayGrid:
                 f"got {p_mw.shape} and {q_mvar.shape}."
             )
         self.feeder = self._rerated = feeder
-        self._allowed_pu, self._rating_factor = np.zeros((2, len(feeder.bus_ids))), None
+        self._allowed_pu, self._rating_factor = np.zeros((2, 0)), None
         if allowance is not None:
+            self._allowed_pu = np.empty((2, len(feeder.bus_ids)))
             self._allowed_pu[0], self._allowed_pu[1], self._rating_factor = allowance
             self._rerated = _rerated(feeder, self._rating_factor)
         sweep = self._rerated.sweep
@@ -113,7 +114,7 @@ class DayGrid:
             if not sweep or sweep.fallback:
                 for plan in np.flatnonzero(unsolved.any(axis=1)):
                     flow = self._by_hour(added, plan, days := unsolved[plan], branches)
-                    figures[:, plan, days] = _figures(flow, *self._allowed_pu)
+                    figures[:, plan, days] = _figures(flow, self._allowed_pu)
                     for ours, found in zip(hourly, (flow.vm_pu, *(flow.branches or ())), strict=False):
                         ours[plan, days] = found.reshape(-1, *ours.shape[2:])
                 unsolved = np.isnan(figures[0])
@@ -141,8 +142,9 @@ def _rerated(feeder: Feeder, factor: Floats) -> Feeder:
     )
 
 
-def _figures(flow: Flow, below_pu: Floats, above_pu: Floats) -> Floats:
+def _figures(flow: Flow, allowed_pu: Floats) -> Floats:
     """Those of `DaySummary`, from the hours of whole days."""
+    below_pu, above_pu = allowed_pu if allowed_pu.size else (0.0, 0.0)
     vm = flow.vm_pu.reshape(-1, 24, flow.vm_pu.shape[1])
     return np.array(
         [

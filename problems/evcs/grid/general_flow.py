@@ -54,8 +54,7 @@ class GeneralFlow:
                 if len(cases):
                     v[cases] = self._grid_model(demand[cases], method)
                     cases = cases[np.isnan(v[cases, 0])]
-        own = getattr(self, "_flow", None)  # a subclass's
-        return own(v) if own else self._results(v, boost, branches)
+        return self._results(v, boost, branches)
 
     @cached_property
     def _bus_to_node(self) -> sparse.csr_array:

@@ -122,9 +122,7 @@ def summarise_days(
         raise InputError(f"p and q must have shape (days, {len(tree.parent)}, 24); got {p.shape}, {q.shape}.")
     added = _injections(len(tree.row_of_bus), len(p), bus, added_mw, daily_mw, None)
     p, q = (np.ascontiguousarray(power, dtype=np.float64) for power in (p, q))
-    return _sweep_days(
-        tree, p, q, added, np.zeros((2, len(tree.row_of_bus))), voltages=False, branches=False
-    )[0]
+    return _sweep_days(tree, p, q, added, np.zeros((2, 0)), voltages=False, branches=False)[0]
 
 
 class _Injections(NamedTuple):
@@ -217,16 +215,18 @@ def _solve_lanes(tree: Tree, work: Floats) -> Any:
     earlier_step = unsettled = magnitude(0.0)
     for sweep in range(1, MAX_SWEEPS + 1):
         _sum_powers(tree, work)
-        step, regulator = magnitude(0.0), 0
-        next_regulated = tree.taps.row[0]
-        for i in range(n_slack, len(parent)):
-            v = greater(row(work, (parent[i], _V)) - row(work, (i, _DROP)), 0.0)  # a collapse stays at 0
-            if i == next_regulated:
-                v = _regulated(tree, work, regulator, v)
-                regulator += 1
-                next_regulated = tree.taps.row[regulator]
-            step = greater(magnitude(v - row(work, (i, _V))), step)
-            put(work, (i, _V), v)
+        step, first = magnitude(0.0), n_slack
+        for regulator in range(len(tree.taps.row) + 1):  # in stretches, each up to a regulator or the end
+            end = tree.taps.row[regulator] if regulator < len(tree.taps.row) else len(parent)
+            for i in range(first, end):
+                v = greater(row(work, (parent[i], _V)) - row(work, (i, _DROP)), 0.0)  # a collapse stays at 0
+                step = greater(magnitude(v - row(work, (i, _V))), step)
+                put(work, (i, _V), v)
+            if end < len(parent):
+                v = _regulated(tree, work, regulator, row(work, (parent[end], _V)))
+                step = greater(magnitude(v - row(work, (end, _V))), step)
+                put(work, (end, _V), v)
+            first = end + 1
         if len(loops.outlet):
             step = greater(_correct_loops(tree, work), step)
         not_quick = greater(step - QUICK_STEP_PU, step * step - _ERROR_PU * (earlier_step - step))
@@ -450,12 +450,17 @@ def _summarise(
             if len(stability):
                 _write_branches(tree, work, loss, by_branch, stability, block)
             low, high, spread = magnitude(np.inf), magnitude(0.0), magnitude(0.0)
-            for bus, i in enumerate(tree.row_of_bus):
+            for i in tree.row_of_bus:
                 vm = _vm(tree, work, i)
-                if len(vm_pu):
-                    put(vm_pu, (block, bus), vm)
-                low, high = lesser(low, vm + allowed_pu[0, bus]), greater(high, vm - allowed_pu[1, bus])
+                low, high = lesser(low, vm), greater(high, vm)
                 spread = spread + magnitude(vm - total(vm) * (1 / LANES))
+            for bus in range(vm_pu.shape[1] if len(vm_pu) else 0):
+                put(vm_pu, (block, bus), _vm(tree, work, tree.row_of_bus[bus]))
+            if allowed_pu.size:
+                low, high = magnitude(np.inf), magnitude(0.0)
+                for bus, i in enumerate(tree.row_of_bus):
+                    vm = _vm(tree, work, i)
+                    low, high = lesser(low, vm + allowed_pu[0, bus]), greater(high, vm - allowed_pu[1, bus])
             summary[0, plan, day] = total(loss)
             summary[1, plan, day] = total(spread) / LANES
             summary[2, plan, day] = smallest(low)

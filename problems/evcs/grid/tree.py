@@ -33,12 +33,12 @@ _NO_LOOPS = Loops(_NO_ROWS, _NO_ROWS, _NO_ROWS, np.zeros(0, np.complex128), np.z
 class _Taps(NamedTuple):
     """Each regulator is a row of its own, with no impedance."""
 
-    row: Ints  # rising, and closed by a row that does not exist
+    row: Ints  # rising
     sensed: Ints  # a row at or below it
     settings: Floats  # (regulators, 6): r and x of the compensator; squared, the band and the boost's range
 
 
-_NO_TAPS = _Taps(np.array([-1]), _NO_ROWS, np.zeros((0, 6)))
+_NO_TAPS = _Taps(_NO_ROWS, _NO_ROWS, np.zeros((0, 6)))
 
 
 class Tree(NamedTuple):
@@ -221,7 +221,7 @@ def _taps(regulators: Regulators, rows: Ints, row_of_node: Ints, scale: Floats) 
     z = regulators.z_drop
     referred = np.array([z.real, z.imag, regulators.low_pu**2, regulators.high_pu**2]) / scale[sensed] ** 2
     settings = np.column_stack([*referred, regulators.min_boost**2, regulators.max_boost**2])
-    return _Taps(np.append(rows[order], -1), sensed[order], np.ascontiguousarray(settings[order]))
+    return _Taps(rows[order], sensed[order], np.ascontiguousarray(settings[order]))
 
 
 def _loops(parent: Ints, z: Complexes, outlet: Ints, inlet: Ints, ratio: Complexes) -> Loops:

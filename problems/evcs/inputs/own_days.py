@@ -15,7 +15,7 @@ from moteo_bench.problems.evcs.weather.climate import Climate
 from moteo_bench.problems.evcs.weather.renewables import KINDS, LABELS, Kind
 from moteo_bench.problems.evcs.weather.scenarios import SEASONS, Scenarios
 
-PROFILE_DAYS = 12
+PROFILE_DAYS = Settings.profile_days
 _BUS_DAYS_AT_ONCE = 200_000
 _PASSES = 5
 
@@ -110,7 +110,7 @@ def with_own_days(case: Case, s: Settings) -> Case:
     days, borrowed = _all_days(case)
     loss_mwh, extremes = _survey(case, days)
     flows = _flows_by_profile(case, days)
-    group = _groups(flows, extremes, s.profile_days or PROFILE_DAYS)
+    group = _groups(flows, extremes, s.profile_days)
     chosen = _representatives(flows, loss_mwh, group)
     order = np.argsort(chosen)
     weight = np.bincount(group)[order] / len(group)
