@@ -12,7 +12,7 @@ from moteo_bench.problems.arrays import Floats
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.inputs.remarks import guessed
 from moteo_bench.problems.evcs.inputs.tables import quantities
-from moteo_bench.problems.evcs.inputs.tables.cells import EmptyTableError
+from moteo_bench.problems.evcs.inputs.tables.cells import _EmptyTableError
 from moteo_bench.problems.evcs.inputs.tables.files import listed, read_bytes
 from moteo_bench.problems.evcs.inputs.tables.table import Column, InputTable, read_table
 from moteo_bench.problems.evcs.reading import refusal
@@ -32,7 +32,7 @@ def read_points(path: Path, names: Iterable[str] = ()) -> InputTable | None:
     names = names if _has_words(_within_limit(path)) else ()
     try:
         table = read_table(path, names, may_be_empty=True, key=KEY, one_of_several=True, may_lack_header=True)
-    except EmptyTableError:
+    except _EmptyTableError:
         return None
     if not table.has_header:
         return _with_commented_header(table) or _without_pandas_labels(table)

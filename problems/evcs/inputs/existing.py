@@ -25,7 +25,7 @@ from moteo_bench.problems.evcs.reading import together
 from moteo_bench.problems.evcs.settings import MAX_CHARGERS, Settings
 from moteo_bench.problems.evcs.traffic.roads import Sites
 
-MAX_ROWS = 500_000  # a list by coordinates may cover a whole country
+_MAX_ROWS = 500_000  # a list by coordinates may cover a whole country
 _NAMES = (*BUS, *LONGITUDE, *LATITUDE, "chargers", "n_chargers", "bess", "battery", "充电桩数")
 
 _Stations = tuple[Ints, Ints, Floats, Floats, tuple[str, ...] | None]  # bus, chargers, MWh, MW and name
@@ -40,7 +40,7 @@ def read_existing(
     feeder_crs: str | int | None = None,
 ) -> Existing | None:
     """None if the table has no rows. Buses go by number or name, or stations by longitude and latitude."""
-    table = read_table(path, _NAMES, max_rows=MAX_ROWS, may_be_empty=True, key="existing")
+    table = read_table(path, _NAMES, max_rows=_MAX_ROWS, may_be_empty=True, key="existing")
     if is_by_coordinates(table):
         found = _by_coordinates(table, feeder, sites, charger_kw, feeder_crs) if len(table) else None
     else:

@@ -35,7 +35,8 @@ def noted(input_key: str, columns: Mapping[str, Any] | None = None) -> Iterator[
     """A reading of one input. At its end the list holds a sentence on all that the block recorded of it."""
     notes: list[str] = []
     with reading_or_new(columns, [input_key]) as record:
-        n_remarks, n_understood, n_left_out = map(len, (record.remarks, record.understood, record.left_out))
+        n_remarks, n_understood = len(record.remarks), len(record.understood)
+        n_left_out = len(record.left_out)
         yield notes
     entries: list[Understood | LeftOut] = [found for found in record.understood[n_understood:] if found.guess]
     retold = [

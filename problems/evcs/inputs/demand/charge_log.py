@@ -113,7 +113,7 @@ def _likeliest_energy(table: InputTable, numbers: dict[int, Floats]) -> int:
         index = likely[0] if len(likely) == 1 else None
         raise quantities.lacking(table, "energy", "'energy_kwh'", index, KWH, likely_unit=_likely_unit)
     if len(ranked) > 1 and merit(ranked[0]) == merit(ranked[1]):
-        raise quantities.undecided(table, "energy", [i for i in ranked if merit(i) == merit(ranked[0])])
+        raise quantities._undecided(table, "energy", [i for i in ranked if merit(i) == merit(ranked[0])])
     return ranked[0]
 
 

@@ -102,7 +102,7 @@ def _named_shapes(table: InputTable, feeder: Feeder) -> list[LoadColumn]:
                 LoadColumn(i, parts["unit"], SEASON.get(parts["season"] or parts["later"], ANY), bus)
             )
     if len(common := [shape for shape in shapes if (shape.season, shape.bus) == (ANY, ANY)]) > 1:
-        raise quantities.undecided(table, "load", [shape.index for shape in common])
+        raise quantities._undecided(table, "load", [shape.index for shape in common])
     return shapes
 
 
@@ -124,7 +124,7 @@ def _series(table: InputTable) -> tuple[int, str]:
         likely = [i for i in likely if re.search(pattern, names[i])] or likely
         if len(likely) == 1:
             return likely[0], f"'{table.header[likely[0]]}' is taken as the load, by its name."
-    raise quantities.undecided(table, "load", likely)
+    raise quantities._undecided(table, "load", likely)
 
 
 def _may_be_load(table: InputTable, index: int) -> bool:
@@ -141,7 +141,7 @@ def _sum_of_others(samples: dict[int, Floats]) -> int | None:
     return best if fits[best] >= 0.9 else None  # a real total is off in a few hours
 
 
-def one_kind_of_row(table: InputTable) -> InputTable:
+def _one_kind_of_row(table: InputTable) -> InputTable:
     """A long table may give imports and exports, or load and its forecast, in rows of one column."""
     if (chosen := said_rows(table)) is not None:
         return chosen

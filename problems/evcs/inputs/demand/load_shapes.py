@@ -15,8 +15,8 @@ from moteo_bench.problems.evcs.inputs.demand.load_columns import (
     NAMES,
     SEASON,
     LoadColumn,
+    _one_kind_of_row,
     find_load_columns,
-    one_kind_of_row,
     one_row_a_time,
 )
 from moteo_bench.problems.evcs.inputs.demand.load_series import dated_series
@@ -45,7 +45,7 @@ def read_load_shapes(
     """
     with noted(_KEY) as notes:
         table = one_row_a_time(read_table(path, NAMES, key=_KEY, is_record=True))
-        table = one_kind_of_row(by_season(table, load_columns.UNITS, southern))
+        table = _one_kind_of_row(by_season(table, load_columns.UNITS, southern))
         grouping = [
             quantities.find_quantity(table, "bus", BUS),
             quantities.find_quantity(table, "season", ("season", "季节")),

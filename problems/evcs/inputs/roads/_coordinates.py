@@ -10,7 +10,7 @@ from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.grid.feeder import Feeder
 from moteo_bench.problems.evcs.inputs.remarks import guessed
 from moteo_bench.problems.evcs.inputs.roads.graph import flat_km
-from moteo_bench.problems.evcs.inputs.roads.projections import buses_in_degrees
+from moteo_bench.problems.evcs.inputs.roads.projections import _buses_in_degrees
 from moteo_bench.problems.evcs.inputs.tables import quantities
 from moteo_bench.problems.evcs.inputs.tables.headers import BUS
 from moteo_bench.problems.evcs.inputs.tables.table import Column, InputTable
@@ -52,10 +52,9 @@ def join_to_buses(table: InputTable, feeder: Feeder, allowed: Ints, crs: str | i
     lon, lat = lon_lat(table)
     assert lon and lat
     points = np.column_stack([lon.numbers_or_nan(), lat.numbers_or_nan()])
-    broken = ~(np.abs(points) <= [180, 90])
-    rule = "is not a coordinate in degrees. Correct it, or delete the row."
-    blamed = lon if broken[:, 0].any() else lat
-    quantities.leave_out_broken(blamed, broken := broken.any(axis=1), "without coordinates", rule)
+    bad_lon, bad_lat = ~(np.abs(points) <= [180, 90]).T
+    broken, rule = bad_lon | bad_lat, "is not a coordinate in degrees. Correct it, or delete the row."
+    quantities.leave_out_broken(lon if bad_lon.any() else lat, broken, "without coordinates", rule)
     table, points = table.select(~broken), points[~broken]
 
     reach_km = quantities.said(table, "reach_km")
@@ -65,7 +64,7 @@ def join_to_buses(table: InputTable, feeder: Feeder, allowed: Ints, crs: str | i
     if (is_low := feeder.vn_kv[allowed] <= _HIGHEST_KV).any():
         allowed = allowed[is_low]
     allowed = allowed[np.lexsort((feeder.bus_ids[allowed], -feeder.vn_kv[allowed]))]
-    buses, first = np.unique(buses_in_degrees(feeder, crs, points)[allowed], axis=0, return_index=True)
+    buses, first = np.unique(_buses_in_degrees(feeder, crs, points)[allowed], axis=0, return_index=True)
     latitude = buses[:, 1].mean()
     km, nearest = KDTree(flat_km(buses, latitude)).query(flat_km(points, latitude))
     is_near = km <= reach_km

@@ -9,7 +9,7 @@ import numpy as np
 from moteo_bench.problems.arrays import Bools, Ints
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.inputs.remarks import guessed
-from moteo_bench.problems.evcs.inputs.roads.graph import NOT_FOR_CARS, has_reverse
+from moteo_bench.problems.evcs.inputs.roads.graph import NOT_FOR_CARS, _has_reverse
 from moteo_bench.problems.evcs.reading import current_reading
 
 Tags = Mapping[str, str]
@@ -72,7 +72,7 @@ def tags_of_rows(attribute: Attribute, n_rows: int) -> list[dict[str, str]]:
 
 def guess_directions(edges: Ints, path: Path) -> Bools:
     """Which rows are one-way where no column says: all, if the table lists most roads once each way."""
-    reading, paired = current_reading(), has_reverse(edges)
+    reading, paired = current_reading(), _has_reverse(edges)
     if not isinstance(directed := reading.said("roads", "directed"), bool | None):
         raise InputError(f"columns.roads.directed must be true or false; got {directed!r}.")
     if directed is None and not paired.all():

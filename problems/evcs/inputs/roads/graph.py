@@ -86,7 +86,7 @@ def numbered(starts: Sequence[str], ends: Sequence[str]) -> tuple[tuple[str, ...
     return tuple(names), np.array(edges, dtype=np.int64)
 
 
-def has_reverse(edges: Ints) -> Bools:
+def _has_reverse(edges: Ints) -> Bools:
     n = edges.max(initial=0) + 1
     return np.isin(edges @ [1, n], edges @ [n, 1])
 
@@ -94,7 +94,7 @@ def has_reverse(edges: Ints) -> Bools:
 def both_ways(edges: Ints, length_km: Floats, one_way: Bools) -> tuple[Ints, Floats]:
     """With the way back of each two-way road. A direction with its own row keeps that row's length."""
     back = ~one_way
-    back[back] = ~has_reverse(edges[back])
+    back[back] = ~_has_reverse(edges[back])
     return np.concatenate([edges, edges[back, ::-1]]), np.concatenate([length_km, length_km[back]])
 
 

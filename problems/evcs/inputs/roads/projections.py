@@ -95,7 +95,7 @@ def on_one_map(feeder: Feeder, roads: Roads, feeder_crs: str | int | None) -> tu
     return replace(feeder, xy=buses), replace(roads, xy=nodes, crs=LON_LAT)
 
 
-def buses_in_degrees(feeder: Feeder, feeder_crs: str | int | None, near: Floats) -> Floats:
+def _buses_in_degrees(feeder: Feeder, feeder_crs: str | int | None, near: Floats) -> Floats:
     """The buses' longitudes and latitudes. Points that are `near` them help to name an unstated system."""
     crs = checked_crs(feeder_crs, "feeder_crs")
     if feeder.xy is not None and crs != DRAWING:

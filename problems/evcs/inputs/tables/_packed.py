@@ -35,7 +35,7 @@ def unpacked(data: bytes, path: Path, max_bytes: int) -> bytes:
     limit = min(max_bytes, MAX_UNPACKED_BYTES)
     try:
         with opener(io.BytesIO(data)) as file:
-            data = file.read(limit + 1)
+            data = bytes(file.read(limit + 1))
     except (OSError, EOFError, MemoryError, lzma.LZMAError, zlib.error):
         raise InputError(f"{path} cannot be unpacked. Download or pack it again.") from None
     if len(data) > limit:
@@ -71,7 +71,7 @@ def damaged_workbook(path: Path) -> InputError:
     return InputError(f"{path} is not an .xlsx workbook, or is damaged. Save it again as .xlsx or CSV.")
 
 
-def _row_widths(sheet: bytes) -> Iterator[float]:
+def _row_widths(sheet: bytes) -> Iterator[int]:
     """A reader fills each row up to its last cell, and the sheet up to its last row. These sum to that."""
     from openpyxl.utils import column_index_from_string
 
@@ -81,7 +81,7 @@ def _row_widths(sheet: bytes) -> Iterator[float]:
         yield abs(column - width * (cell[2] == row))
         row, width = cell[2], column
     if _FAR_ROW.search(sheet):
-        yield math.inf
+        yield MAX_WORKBOOK_CELLS + 1
 
 
 def check_mat(data: bytes, path: Path) -> None:

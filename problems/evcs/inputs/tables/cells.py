@@ -52,7 +52,7 @@ class TwoSheetsError(InputError):
     number = 1
 
 
-class EmptyTableError(InputError):
+class _EmptyTableError(InputError):
     """A file that holds no cell."""
 
 
@@ -260,7 +260,7 @@ def _head(
     """The grid as far as the search for its header reads, with the header as its first row."""
     head = list(islice(rows, _HEAD_ROWS))
     if not head:
-        raise EmptyTableError(f"{source} is empty. It needs a header row and data.")
+        raise _EmptyTableError(f"{source} is empty. It needs a header row and data.")
     at, score = _header_row(head, expected if header_row is None else set())
     if header_row is None and may_lack_header and not score:
         header_row = 0 if _are_figures(head[at][1]) else None

@@ -23,13 +23,13 @@ from moteo_bench.problems.evcs.inputs.tables.quantities import (
 from moteo_bench.problems.evcs.inputs.tables.table import Column, InputTable
 from moteo_bench.problems.evcs.inputs.tables.time_columns import END, TimeColumns, content, find_time_columns
 from moteo_bench.problems.evcs.inputs.tables.timestamps import (
-    DOTTED,
+    _DOTTED,
     ORDERS,
     Timestamps,
     UnsettledOrderError,
-    are_dotted_times,
+    _are_dotted_times,
+    _undotted,
     hour_of_day,
-    undotted,
 )
 from moteo_bench.problems.evcs.inputs.tables.zones import Times, shifted, zone_in_name
 from moteo_bench.problems.evcs.reading import refusal
@@ -160,9 +160,9 @@ def _counted_hours(column: Column, numbers: Floats, of_events: bool) -> Floats:
     """Numbers as hours. They may also be 1430 or 14.30 for 14:30, shares of a day, or a day's periods."""
     known = numbers[np.isfinite(numbers)]
     last, are_whole = known.max(initial=0), bool((known % 1 == 0).all())
-    if last > 1 and are_dotted_times(numbers):
-        guessed(column.table.key, column.table.source, "times", DOTTED)
-        return undotted(numbers)
+    if last > 1 and _are_dotted_times(numbers):
+        guessed(column.table.key, column.table.source, "times", _DOTTED)
+        return _undotted(numbers)
     if not are_whole:
         return numbers * 24 if last <= 1 else numbers
     periods = _PERIODS.get(int(last + (known.min(initial=1) == 0)))

@@ -89,7 +89,7 @@ def lacking(
     return refusal(f"{fault} It may be '{table.header[index]}'{unit and f', in {unit}'}.", *overrides)
 
 
-def undecided(table: InputTable, quantity: str, columns: Sequence[int]) -> InputError:
+def _undecided(table: InputTable, quantity: str, columns: Sequence[int]) -> InputError:
     """The refusal of a table in which several columns may hold a quantity. It picks none."""
     return refusal(
         f"{table.source} has several columns that may be the {quantity}: {samples(table, columns)}. "

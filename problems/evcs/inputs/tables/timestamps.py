@@ -16,7 +16,7 @@ from moteo_bench.problems.evcs.inputs.tables.bulk import distinct
 from moteo_bench.problems.evcs.inputs.tables.zones import ABBREVIATIONS
 
 ORDERS = ("dmy", "mdy", "ymd")
-DOTTED = "A point in a time is taken for a colon, so that 22.30 is 22:30. Write colons to say otherwise."
+_DOTTED = "A point in a time is taken for a colon, so that 22.30 is 22:30. Write colons to say otherwise."
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
     r"(?:^|(?<=[ t_,]))(?P<h>\d{1,2})"
@@ -126,10 +126,10 @@ def hour_of_day(cell: str) -> float | None:
     return None if seconds is None else seconds / 3600
 
 
-def are_dotted_times(hours: Floats) -> bool:
+def _are_dotted_times(hours: Floats) -> bool:
     """Whether numbers are times with a point for a colon, such as 22.30, and not decimal hours.
 
-    >>> are_dotted_times(np.array([6.3, 22])), are_dotted_times(np.array([6.5, 22]))
+    >>> _are_dotted_times(np.array([6.3, 22])), _are_dotted_times(np.array([6.5, 22]))
     (True, False)
     """
     minutes = set((100 * (hours[np.isfinite(hours)] % 1)).round(6).tolist()) - {0}
@@ -137,7 +137,7 @@ def are_dotted_times(hours: Floats) -> bool:
     return bool(minutes) and minutes <= set(range(60)) and (are_usual or len(minutes) > 10)
 
 
-def undotted(hours: Floats) -> Floats:
+def _undotted(hours: Floats) -> Floats:
     return np.asarray(hours // 1 + np.round(100 * (hours % 1)) / 60)
 
 

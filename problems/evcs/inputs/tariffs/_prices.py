@@ -13,21 +13,9 @@ from moteo_bench.problems.evcs.reading import current_reading, refusal
 PRICE = ("price", "tariff", "rate", "energy_price", "energy_charge", "electricity_price", "cost", "电价", "")
 _DOLLARS = ("usd", "aud", "cad", "nzd", "sgd", "hkd", "twd", "mxn")
 _CURRENCIES = (
-    "cny",
-    "rmb",
-    "yuan",
-    "eur",
-    "euro",
-    "gbp",
-    "chf",
-    "jpy",
-    "inr",
-    "krw",
-    "brl",
-    "zar",
-    *_DOLLARS,
+    *("cny", "rmb", "yuan", "eur", "euro", "gbp", "chf", "jpy", "inr", "krw", "brl", "zar"),
+    *("sek", "nok", "dkk", "pln", "czk", "huf", "ron", *_DOLLARS),
 )
-_CURRENCIES += ("sek", "nok", "dkk", "pln", "czk", "huf", "ron")
 _HUNDREDTHS = ("ct", "c", "cent", "cents", "p", "pence")
 _SIGNS = "€£$"
 _SPEAKS_OF_PRICE = r"price|preis|prix|precio|prezzo|prijs|pris|tarif|\b(rate|lmp|lbmp|rrp|spp)\b|电价"
@@ -50,7 +38,7 @@ def price_column(table: InputTable, currency: str) -> Column:
         spoken = [i for i in names if re.search(_SPEAKS_OF_PRICE, phrase(names[i]))]
         found = [i for i in names if unit_in(names[i], units) and re.search(r"/|per", names[i])] or spoken
         if len(found) > 1:
-            raise quantities.undecided(table, "price", found)
+            raise quantities._undecided(table, "price", found)
         if not found:
             raise quantities.lacking(table, "price", "'price_per_kwh'", None, units)
         column = quantities.take(table, "price", found[0], units, likely_unit=_likely_unit)

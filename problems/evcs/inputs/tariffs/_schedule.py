@@ -26,8 +26,13 @@ from moteo_bench.problems.evcs.inputs.tables.quantities import (
     unread_numbers,
 )
 from moteo_bench.problems.evcs.inputs.tables.table import Column, InputTable
-from moteo_bench.problems.evcs.inputs.tables.timestamps import DOTTED, are_dotted_times, hour_of_day, undotted
-from moteo_bench.problems.evcs.inputs.tariffs._prices import price_column, units_of
+from moteo_bench.problems.evcs.inputs.tables.timestamps import (
+    _DOTTED,
+    _are_dotted_times,
+    _undotted,
+    hour_of_day,
+)
+from moteo_bench.problems.evcs.inputs.tariffs._prices import PRICE, price_column, units_of
 from moteo_bench.problems.evcs.inputs.tariffs._week import mean_days
 from moteo_bench.problems.evcs.reading import together
 from moteo_bench.problems.evcs.weather.record import season_of_month
@@ -83,7 +88,7 @@ def _one_price_a_row(table: InputTable, currency: str) -> InputTable:
     bounds = {key(name) for ends in (_FIRST, _LAST) for each in ends.values() for name in each}
     names = {i: table.header[i] for i in unread_numbers(table) if key(table.header[i]) not in bounds}
     wide = [i for i, name in names.items() if months_in(name).any() or days_in(name).any()]
-    if len(wide) < 2 or said(table, "price"):
+    if len(wide) < 2 or said(table, "price") or table.positions(PRICE[:-1], units_of(currency)):
         return table
     others = [i for i in range(len(table.header)) if i not in wide]
     stated = [names[wide[0]], *table.preamble[-1:]]
@@ -181,9 +186,9 @@ def _minutes(times: list[tuple[Column, list[str]]]) -> list[Ints]:
     is_number = np.vectorize(lambda text: re.fullmatch(r"\d+(\.\d+)?", text) is not None)(texts)
     hours = np.array([[hour_of_day(text) for text in each] for each in texts.tolist()], dtype=float)
     hours[is_number] = numbers = texts[is_number].astype(float)
-    if are_dotted_times(numbers):
-        hours[is_number] = undotted(numbers)
-        guessed("tariff", times[0][0].table.source, "times", DOTTED)
+    if _are_dotted_times(numbers):
+        hours[is_number] = _undotted(numbers)
+        guessed("tariff", times[0][0].table.source, "times", _DOTTED)
     minutes = np.rint(60 * hours)
     for (column, _), own, bare in zip(times, minutes, is_number, strict=True):
         column.check(

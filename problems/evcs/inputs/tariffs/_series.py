@@ -60,7 +60,7 @@ def series_prices(table: InputTable, currency: str, zone: Zone | None, southern:
     if not count.sum(axis=0).all():
         hour = np.argmin(count.sum(axis=0))
         raise InputError(f"{table.source} has no price for hour {hour} of any day. Give whole days.")
-    whole = count.all(axis=1)
+    whole = count.min(axis=1) > 0
     means = np.where(whole[:, None], total / np.maximum(count, 1), total.sum(axis=0) / count.sum(axis=0))
 
     first, last = (time.astype("datetime64[D]") for time in (times.min(), times.max()))

@@ -130,7 +130,9 @@ def _zoned(times: clock.Clock, publisher: Publisher) -> Zoned:
             guess = "Its times start at the site's midnight in UTC, so they are taken as UTC."
             return Zoned(np.zeros(len(stated)), "UTC", guess=guess)
         if publisher.format == "DWD" and times.step_s == 600 and times.written.min() < _DWD_IN_UTC:
-            return Zoned((times.written < _DWD_IN_UTC) * 1.0, "CET before 2000 and UTC since, by its format")
+            return Zoned(
+                (times.written < _DWD_IN_UTC).astype(float), "CET before 2000 and UTC since, by its format"
+            )
         words = f"{spelt(publisher.utc_offset_h)}, as the file's header states"
         return Zoned(np.full(len(stated), publisher.utc_offset_h), words)
     if times.column:

@@ -90,6 +90,11 @@ def test_a_standard_profile_by_month_and_kind_of_day(write, ieee33):
     assert common[1] == pytest.approx(DAY) and common[3] == pytest.approx(np.ones(24))
 
 
+def test_flags_for_weekdays_beside_the_load_make_no_standard_profile(write, ieee33):
+    frame = pd.DataFrame({"time": TIMES, "weekday": 1, "weekend": 0, "load": LOAD})
+    assert shape(write, ieee33, frame) == pytest.approx(DAY)
+
+
 def test_quarter_hours_with_a_point_for_the_colon(write, ieee33):
     rows = [(f"{h}.{m:02}", DAY[h] + (m - 22.5) / 1e3) for h in range(24) for m in (0, 15, 30, 45)]
     assert shape(write, ieee33, pd.DataFrame(rows, columns=["time", "load_pu"])) == pytest.approx(DAY)
