@@ -9,7 +9,6 @@ from typing import Any
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs._objectives import BUILT_IN
 from moteo_bench.problems.evcs.grid._criteria import Objective, listed, read_objectives
-from moteo_bench.problems.evcs.inputs.builtin import FEEDERS
 from moteo_bench.problems.evcs.money.prices import CNY_KEYS, PriceList, list_prices
 from moteo_bench.problems.evcs.money.settings import MoneySettings
 from moteo_bench.problems.evcs.network_settings import NetworkSettings
@@ -17,6 +16,7 @@ from moteo_bench.problems.evcs.operation_settings import OperationSettings
 from moteo_bench.problems.evcs.weather.settings import WeatherSettings
 from moteo_bench.problems.parameters import Range, number, setting
 
+_SHIPPED = ("ieee33", "ieee69", "suite")  # what a shipped feeder's name is, up to any colon
 MAX_STATIONS = 100
 MAX_CHARGERS = 1_000
 _WHOLE, _AMOUNT = Range("", whole=True), Range("")
@@ -243,7 +243,7 @@ class Settings(NetworkSettings, WeatherSettings, OperationSettings, MoneySetting
     @property
     def is_built_in(self) -> bool:
         """Whether the feeder is a shipped one, as in the paper's cases and the suite."""
-        return isinstance(self.feeder, str) and self.feeder in FEEDERS
+        return isinstance(self.feeder, str) and self.feeder.partition(":")[0] in _SHIPPED
 
     @property
     def demand_is_derived(self) -> bool:

@@ -9,7 +9,9 @@ import pytest
 from moteo_bench import get_problem
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs import EVCSProblem, Plan
+from moteo_bench.problems.evcs.inputs.builtin import FEEDERS
 from moteo_bench.problems.evcs.plan import Plans
+from moteo_bench.problems.evcs.settings import Settings
 
 TWO = Plan([6, 25], [6, 6], [0, 0], [0, 0])
 
@@ -135,6 +137,8 @@ def test_price_dispatch_keeps_what_is_allowed(weak_net):
 
 
 def test_a_shipped_feeder_must_keep_its_limits():
+    assert all(Settings(feeder=name).is_built_in for name in FEEDERS)
+    assert not Settings(feeder="ieee33.json").is_built_in
     problem = small(min_vm_pu=0.95)
     assert problem.model.allowed.violations == ()
     assert not limit(problem.assess(TWO), "min_voltage").holds[0]
