@@ -1,7 +1,7 @@
 """A plan as a pandapower net with hourly profiles, and pandapower's own verdict on it."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,6 @@ import pandas as pd
 from moteo_bench.planning.operation import Operation
 from moteo_bench.planning.studies._hourly_flows import HOURLY, solve_with_loading
 from moteo_bench.problems.arrays import Floats
-
-if TYPE_CHECKING:
-    from moteo_bench.problems.evcs.inputs.feeders.opendss_check import UnbalancedCheck
 
 VOLTAGE_TOLERANCE_PU = 1e-5
 LOSS_TOLERANCE = 1e-4
@@ -118,17 +115,3 @@ def cross_check(operation: Operation, net: Any, profiles: pd.DataFrame) -> Cross
     )
     agrees = bool(solved.all()) and voltage_error <= VOLTAGE_TOLERANCE_PU and loss_error <= LOSS_TOLERANCE
     return CrossCheck(solved.size, int(solved.sum()), voltage_error, loss_error, agrees)
-
-
-def unbalanced_check(operation: Operation) -> "UnbalancedCheck | None":
-    """OpenDSS's own verdict, phase by phase. None unless the feeder is its circuit."""
-    today, added = operation.today, operation.assessment.grid.added
-    if today.case.feeder.opendss_script is None:
-        return None
-    from moteo_bench.problems.evcs.inputs.feeders.opendss_check import check_unbalanced
-
-    p_mw = added.p_mw[0] + (0 if added.daily_mw is None else added.daily_mw[0, :, None])
-    q_mvar = None if added.q_mvar is None else added.q_mvar[0]
-    return check_unbalanced(
-        today.case, today.settings, added.bus[0], p_mw, q_mvar, operation.plan.reinforcement
-    )

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,9 @@ from moteo_bench.problems.evcs.operation.running import RunDays, Simulator
 from moteo_bench.problems.evcs.operation.shared_connection import Charging
 from moteo_bench.problems.evcs.plan import Plans
 from moteo_bench.problems.evcs.risk import SampledDays
+
+if TYPE_CHECKING:  # it imports pandapower
+    from moteo_bench.problems.evcs.inputs.feeders.opendss_check import UnbalancedCheck
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +90,20 @@ class Operation:
     def out_of_sample(self) -> SampledRun:
         """On days that played no part in choosing any plan."""
         return self.run(self.today.unseen_days(), with_baseline=True)
+
+    @cached_property
+    def unbalanced(self) -> "UnbalancedCheck | None":
+        """OpenDSS's own verdict, phase by phase. None unless the feeder is its circuit."""
+        today, added = self.today, self.assessment.grid.added
+        if today.case.feeder.opendss_script is None:
+            return None
+        from moteo_bench.problems.evcs.inputs.feeders.opendss_check import check_unbalanced
+
+        p_mw = added.p_mw[0] + (0 if added.daily_mw is None else added.daily_mw[0, :, None])
+        q_mvar = None if added.q_mvar is None else added.q_mvar[0]
+        return check_unbalanced(
+            today.case, today.settings, added.bus[0], p_mw, q_mvar, self.plan.reinforcement
+        )
 
     def business(self, run: SampledRun, standing: MeterReadings | None = None) -> Business:
         price = self.reinforcement_price

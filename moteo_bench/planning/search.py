@@ -11,13 +11,14 @@ from tqdm import tqdm
 
 from moteo_bench.planning.progress import is_quiet
 from moteo_bench.problems.evcs import EVCSProblem
-from moteo_bench.store import DamagedRecord, RunRecord, RunSpec, Store
+from moteo_bench.store import Component, DamagedRecord, RunRecord, RunSpec, Store
 from moteo_bench.sweep.config_file import file_keys
 from moteo_bench.sweep.runner import run
 from moteo_bench.sweep.specs import _without_later_defaults, digest
 
 _ARRAYS = ("X", "F", "G", "H", "checkpoint", "archive")
 _MAIN, _FURTHER = "search", "search/remedies"
+_SITING = Component("siting", "siting", {"_target_": "moteo_bench.algorithms.Siting"}, [], {})
 _FURTHER_SHARE, _LEAST_FURTHER = 0.15, 1_500  # of the main search's evaluations
 
 
@@ -33,12 +34,14 @@ class Searches:
         return self._get(_MAIN, spec, problem)
 
     def further(self, spec: RunSpec, depends_on: list[Any], problem: Problem, name: str) -> RunRecord:
-        """A shorter search by the same algorithm, on a problem that is derived from that of `spec`."""
+        """A shorter search by `siting`, on a problem that is derived from that of `spec`."""
         inputs = spec.problem.inputs | {"derived": digest([name, depends_on])}
         budget = max(round(_FURTHER_SHARE * spec.budget), min(spec.budget, _LEAST_FURTHER))
         derived = replace(spec.problem, inputs=inputs)
         return self._get(
-            _FURTHER, replace(spec, key=digest([spec.key, inputs]), problem=derived, budget=budget), problem
+            _FURTHER,
+            replace(spec, key=digest([spec.key, inputs]), problem=derived, algorithm=_SITING, budget=budget),
+            problem,
         )
 
     def store_in(self, folder: Path) -> None:

@@ -99,7 +99,7 @@ def _excesses(model: StationModel, limits: GridLimits, p_mw: Floats, q_mvar: Flo
     return np.concatenate(excesses, axis=2)
 
 
-class Judged(NamedTuple):
+class Estimates(NamedTuple):
     """One entry a plan."""
 
     X: Floats
@@ -112,15 +112,15 @@ class Judged(NamedTuple):
     def feasible(self) -> Bools:
         return np.asarray((self.G <= 0).all(axis=1) & np.isfinite(self.money))
 
-    def take(self, rows: Any) -> "Judged":
-        return Judged(*(values[rows] for values in self))
+    def take(self, rows: Any) -> "Estimates":
+        return Estimates(*(values[rows] for values in self))
 
-    def joined(self, other: "Judged") -> "Judged":
-        return Judged(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
+    def joined(self, other: "Estimates") -> "Estimates":
+        return Estimates(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
 
 
 @dataclass(eq=False)
-class Judge:
+class Surrogate:
     problem: EVCSProblem
     rule: str
     budget: float | None
@@ -129,7 +129,7 @@ class Judge:
     def __post_init__(self) -> None:
         self._model = self.problem.model.under()  # the trial takes the place of any risk limit
 
-    def __call__(self, X: Floats) -> Judged:
+    def __call__(self, X: Floats) -> Estimates:
         model, names = self._model, self.problem.limit_names
         found = model.assess(self.problem.coding.decode(X), with_npv=self.rule == "npv")
         G, strain = np.full((len(X), len(names) + 1), -1.0), np.full(len(X), _LEAST_STRAIN)
@@ -152,16 +152,16 @@ class Judge:
         remedy[(plans.bess_mwh * plans.bess_mw > old.bess_mwh * old.bess_mw + 1e-12).any(axis=1)] = (
             "batteries"
         )
-        return Judged(X, -found.npv if self.rule == "npv" else found.yearly_cost, strain, G, remedy)
+        return Estimates(X, -found.npv if self.rule == "npv" else found.yearly_cost, strain, G, remedy)
 
 
 class Ladder(Problem):
-    """For the problem's own algorithm. The variables in `held` keep their values."""
+    """The surrogate as a problem to search. The variables in `held` keep their values."""
 
     objective_labels = ("Money", "Strain")
 
-    def __init__(self, judge: Judge, held: dict[int, float]) -> None:
-        self._judge, self._held, problem = judge, held, judge.problem
+    def __init__(self, surrogate: Surrogate, held: dict[int, float]) -> None:
+        self._surrogate, self._held, problem = surrogate, held, surrogate.problem
         self.siting_facts = problem.siting_facts
         super().__init__(
             n_var=problem.n_var, n_obj=2, n_ieq_constr=problem.n_ieq_constr + 1, xl=0, xu=1, vtype=float
@@ -173,5 +173,5 @@ class Ladder(Problem):
         return X
 
     def _evaluate(self, x: Floats, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        found = self._judge(self.as_evaluated(x))
+        found = self._surrogate(self.as_evaluated(x))
         out["F"], out["G"] = np.column_stack([found.money, found.strain]), found.G

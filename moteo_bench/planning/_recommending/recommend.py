@@ -34,7 +34,7 @@ def recommend(
     preference: Preference,
     search: Callable[[Problem, str], RunRecord],
 ) -> Recommendation:
-    """`search` runs the algorithm of `record` on another problem."""
+    """`search` solves a problem that is derived from this one, under a name."""
     if record.status == "failed":
         return Recommendation(None, why_no_plan=("The search failed.", *record.traceback.splitlines()))
     X, F = np.empty((0, problem.n_var)), np.empty((0, problem.n_obj))

@@ -14,7 +14,7 @@ import moocore
 import numpy as np
 from pymoo.core.problem import Problem
 
-from moteo_bench.planning._recommending.ladder import DesignHours, Judge, Judged, Ladder
+from moteo_bench.planning._recommending.ladder import DesignHours, Estimates, Ladder, Surrogate
 from moteo_bench.planning._recommending.neighbours import Neighbours
 from moteo_bench.planning._recommending.trial import Trial
 from moteo_bench.planning.choice import Preference, best_found
@@ -44,25 +44,24 @@ class Held(NamedTuple):
 
 @dataclass(eq=False)
 class RemedySearch:
-    """`search` runs the problem's algorithm on another problem, and stores the run under a name."""
+    """`search` solves another problem, and stores the run under a name."""
 
     problem: EVCSProblem
     preference: Preference
     search: Callable[[Problem, str], RunRecord]
     best: dict[str, Held | None] = field(default_factory=dict)
-    closest: Floats | None = None  # the best plan with the grid's limits left out
 
     def __post_init__(self) -> None:
         self._trial = Trial.of(self.problem.model, self.preference.reliability)
-        self._judge = Judge(self.problem, self.preference.rule, self.preference.budget_cny)
+        self._surrogate = Surrogate(self.problem, self.preference.rule, self.preference.budget_cny)
         self._near, self._tried = Neighbours(self.problem), dict[bytes, Held | None]()
 
     def run(self, X: Floats) -> None:
         """`X` are the plans to start from."""
-        plain = Ladder(self._judge, self._near.without(batteries=True, connections=True))
-        managed = Ladder(self._judge, self._near.without(batteries=True, connections=False))
+        plain = Ladder(self._surrogate, self._near.without(batteries=True, connections=True))
+        managed = Ladder(self._surrogate, self._near.without(batteries=True, connections=False))
         X = np.vstack([X, plain.as_evaluated(X), managed.as_evaluated(X)])
-        pool = self._judge(X)
+        pool = self._surrogate(X)
         starts = [self._descended(pool, remedies) for remedies in (TITLES, ["siting"])]
         starts = [start for start in starts if start is not None]
         for start in starts:
@@ -72,21 +71,24 @@ class RemedySearch:
 
         step("The best plan breaks a limit too often, so comparing remedies")
         first = next((start.X[0] for start in starts if not self._held(start.X[0])), X[0])
-        self.closest = first
-        self._judge.design = DesignHours.of(self.problem.model, self._trial.run(self._operate(first)))
+        self._surrogate.design = DesignHours.of(
+            self.problem.model, self._trial.last or self._trial.run(self._operate(first))
+        )
         coding = self.problem.coding
         has_batteries = bool((coding.bess_max if coding.bess_choices is None else coding.bess_choices).any())
         ladders = {"siting": plain}
         ladders |= {"connection": managed} if coding.connection_choices_kw is not None else {}
-        ladders |= {"batteries": Ladder(self._judge, {})} if has_batteries else {}
+        ladders |= {"batteries": Ladder(self._surrogate, {})} if has_batteries else {}
         found = [X, first[None]]
         for name, ladder in ladders.items():
-            if (record := self.search(ladder, name)).status == "ok":
+            if (record := self.search(ladder, name)).status == "failed":
+                raise RuntimeError(f"The search for remedies failed.\n{record.traceback}")
+            if record.status == "ok":
                 found.append(in_orderable_sizes(self.problem, ladder.as_evaluated(best_found(record)[0])))
-        pool = self._judge(np.vstack(found))
+        pool = self._surrogate(np.vstack(found))
         bare = self._rungs(pool, ["siting"])
         for x in bare.X[_spread(len(bare.X), 3)] if has_batteries else ():
-            pool = pool.joined(self._judge(self._near.with_batteries(x)))
+            pool = pool.joined(self._surrogate(self._near.with_batteries(x)))
         for name in ladders:
             self._keep(name, self._climbed(self._rungs(pool, [name]), name))
         self._keep("reinforcement", self._reinforced(self._rungs(pool, ["siting", "connection"])))
@@ -123,7 +125,7 @@ class RemedySearch:
     def _money(self, operation: Operation, run: SampledRun) -> float:
         return -operation.business(run).npv if self.preference.rule == "npv" else operation.total_cost
 
-    def _descended(self, pool: Judged, remedies: "dict[str, str] | list[str]") -> Judged | None:
+    def _descended(self, pool: Estimates, remedies: "dict[str, str] | list[str]") -> Estimates | None:
         """The best plan with one of these remedies that neighbours lead to, whatever the grid's limits."""
         best = None
         for _ in range(_MOST_STEPS):
@@ -131,17 +133,17 @@ class RemedySearch:
             if not len(rows) or (best is not None and pool.money[rows].min() >= best.money[0] - 1e-6):
                 break
             best = pool.take([rows[pool.money[rows].argmin()]])
-            pool = self._judge(self._near.around(best.X[0]))
+            pool = self._surrogate(self._near.around(best.X[0]))
         return best
 
-    def _rungs(self, pool: Judged, remedies: list[str]) -> Judged:
+    def _rungs(self, pool: Estimates, remedies: list[str]) -> Estimates:
         """From the cheapest to the least straining."""
         pool = pool.take(pool.feasible & np.isin(pool.remedy, remedies))
         if len(pool.X):
             pool = pool.take(moocore.is_nondominated(np.column_stack([pool.money, pool.strain])))
         return pool.take(pool.money.argsort(kind="stable"))
 
-    def _climbed(self, rungs: Judged, remedy: str) -> Held | None:
+    def _climbed(self, rungs: Estimates, remedy: str) -> Held | None:
         low, high, best = 0, len(rungs.X), None
         middle = min(int((rungs.strain > 0).sum()), high - 1)
         while low < high:
@@ -153,7 +155,7 @@ class RemedySearch:
         for _ in range(_MOST_STEPS):
             if best is None:
                 break
-            now, around = self._judge(best.x[None]), self._judge(self._near.around(best.x))
+            now, around = self._surrogate(best.x[None]), self._surrogate(self._near.around(best.x))
             gains = around.money < now.money[0] - _GAIN_TO_TRY * abs(best.operation.total_cost)
             cheaper = self._rungs(around.take(gains).joined(rungs.take(rungs.money < now.money[0])), [remedy])
             sure = int((cheaper.strain > now.strain[0]).sum())  # the rungs from here on strain no more
@@ -164,11 +166,11 @@ class RemedySearch:
             best = better
         return best
 
-    def _reinforced(self, rungs: Judged) -> Held | None:
+    def _reinforced(self, rungs: Estimates) -> Held | None:
         reinforcer, trial, best = Reinforcer(self.problem.model), self._trial, None
         s, is_npv = self.problem.settings, self.preference.rule == "npv"
         unaided = [each for name in ("siting", "connection") if (each := self.best.get(name))]
-        bound = min((self._judge(each.x[None]).money[0] for each in unaided), default=np.inf)
+        bound = min((self._surrogate(each.x[None]).money[0] for each in unaided), default=np.inf)
         rungs = rungs.take(rungs.money < bound)
         for row in _spread(len(rungs.X), _REINFORCED):
             if rungs.money[row] >= bound or self._held(rungs.X[row]):

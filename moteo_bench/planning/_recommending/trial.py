@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import bdtr
 
-from moteo_bench.planning.crosscheck import unbalanced_check
 from moteo_bench.planning.operation import Operation, SampledRun
 from moteo_bench.problems.arrays import Floats
 from moteo_bench.problems.evcs.case import some_days
@@ -62,8 +61,7 @@ class Trial:
         run = run or self.run(operation)
         if run.days.violated.sum() > self.n_spare:
             return None
-        phases = unbalanced_check(operation)
-        return run if phases is None or phases.within_limits else None
+        return run if operation.unbalanced is None or operation.unbalanced.within_limits else None
 
     def _fails_early(self, operation: Operation) -> bool:
         """On the days that were worst for other plans, which rejects most plans at a small cost."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from moteo_bench.planning.crosscheck import CrossCheck, cross_check, export, unbalanced_check
+from moteo_bench.planning.crosscheck import CrossCheck, cross_check, export
 from moteo_bench.planning.finances import PRICE_CHANGE
 from moteo_bench.planning.operation import Operation, operate
 from moteo_bench.planning.studies._out_of_sample import Stress, stress_test
@@ -78,7 +78,7 @@ class Studies:
     @cached_property
     def unbalanced(self) -> "UnbalancedCheck | None":
         """OpenDSS's verdict, phase by phase, where the feeder is its circuit."""
-        return unbalanced_check(self.operation)
+        return self.operation.unbalanced
 
     @cached_property
     def business(self) -> Business | None:

@@ -62,10 +62,8 @@ class Remedies:
 
     @property
     def sentence(self) -> str:
-        """Empty where there is nothing to compare."""
-        own = self._figures[self.chosen]
-        if len(self.best) == 1 or own is None:
-            return ""
+        if len(self.best) == 1 or (own := self._figures[self.chosen]) is None:
+            return "None is needed: the plan that is best with the grid's limits left out keeps them."
         key, way = (
             ("npv", "a net present value that is {} lower")
             if self.rule == "npv"
