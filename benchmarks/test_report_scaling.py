@@ -16,12 +16,12 @@ pytest.importorskip("resource")
 ALGORITHMS = ["moteo_gm", "nsga3", "mopso", "moma", "mohfoa", "moala", "nsga2", "smsemoa", "gde3", "random"]
 # In a process of its own, so that the peak memory is the report's. Imports are not timed.
 REPORT = """
-import resource, sys, time, seaborn
+import os, resource, sys
 from moteo_bench.report import write_report
-start = time.process_time()
+start = sum(os.times()[:4])  # with the workers that draw
 write_report(sys.argv[1])
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(time.process_time() - start, peak / (1e9 if sys.platform == "darwin" else 1e6))
+print(sum(os.times()[:4]) - start, peak / (1e9 if sys.platform == "darwin" else 1e6))
 """
 
 

@@ -2,9 +2,6 @@
 
 import io
 import textwrap
-import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from PIL import Image
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -15,11 +12,15 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib import font_manager
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator
+from PIL import Image
 
 from moteo_bench.store import atomic
 
@@ -48,6 +49,7 @@ _BUILT_IN = {
 }
 _SPARE = (("#663333", "8"), ("#EE3377", "d"), ("#225555", "X"), ("#6699CC", "p"), ("#997700", "*"))
 _DASHES = ("-", "--", "-.", ":")
+_SMALL_FONT = str(Path(__file__).with_name("data") / "DejaVuSans-Latin.ttf")
 _CJK_FONTS = ("Noto Sans CJK SC", "Microsoft YaHei", "PingFang SC", "WenQuanYi Zen Hei")
 # seaborn's "ticks" style at the size of a paper, spelt out because importing seaborn takes a second.
 _PAPER = {
@@ -255,5 +257,15 @@ def _rendered(figure: Figure) -> tuple[Image.Image, bytes, bytes]:
     canvas.draw()  # type: ignore[no-untyped-call]
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]
     image.save(png, "png", dpi=(DPI, DPI), compress_level=3)
+    _use_the_small_font(figure)
     figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return image, png.getvalue(), pdf.getvalue()
+
+
+def _use_the_small_font(figure: Figure) -> None:
+    """Where it has the glyphs. Cutting the whole font for a PDF takes a quarter of a figure's time."""
+    whole = font_manager.findfont("DejaVu Sans")
+    has = {"\n", *map(chr, font_manager.get_font(_SMALL_FONT).get_charmap())}
+    for text in figure.findobj(Text):
+        if has.issuperset(text.get_text()) and font_manager.findfont(text.get_fontproperties()) == whole:
+            text.get_fontproperties().set_file(_SMALL_FONT)
