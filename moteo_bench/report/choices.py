@@ -29,8 +29,9 @@ def read_choices(folder: Path) -> dict[str, Any] | None:
     try:
         choices = json.loads((folder / NAME).read_text("utf-8"))
         rule = dict(choices["rule"])
-        if "choice" not in rule and "indicators" in rule:  # it is older than the later indicators
-            rule["indicators"] = [_spelt(key, is_own=True) for key in rule["indicators"]]
+        if "choice" not in rule:  # an earlier release of the same version number, with fewer indicators
+            choices["version"] = None
+            rule["indicators"] = [_spelt(key, is_own=True) for key in rule.get("indicators", ["hv"])]
         return {key: choices[key] for key in ("version", "against", "alpha")} | {"rule": rule}
     except FileNotFoundError:
         return None

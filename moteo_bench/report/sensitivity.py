@@ -239,7 +239,7 @@ def _draw(sweeps: list[KeySweep], looks: dict[str, style.Look], alpha: float) ->
             for value, y in zip(sweep.alike, median, strict=True):
                 if others := _others(sweep, value):
                     side = "right" if value == values[-1] else "left"
-                    note = style.label(f"same runs at {others}", 24)
+                    note = style.label(f"same runs at {others}", 32)
                     axes.annotate(note, (value, y), (0, 5), textcoords="offset points", ha=side, fontsize=6.5)
             drawn += [median, low, high]
         indicator, column = instance.indicators[0], _cost_column(instance)

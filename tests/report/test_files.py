@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import re
 import shutil
 import subprocess
@@ -20,6 +21,7 @@ from moteo_bench.problems.errors import InputError
 from moteo_bench.render.files import safe_name, write_text
 from moteo_bench.render.table import Table, to_markdown, write_workbook
 from moteo_bench.report import write_report
+from moteo_bench.report.choices import read_choices
 from moteo_bench.scoring.study import load_runs
 
 MARKUP = "<b>a_1&%</b>"
@@ -231,3 +233,18 @@ def test_a_report_leaves_no_setting_changed(tmp_path):
         "assert not {'seaborn', 'pandas', 'scipy.stats', 'numba', 'matplotlib.pyplot'} & sys.modules.keys()"
     )
     subprocess.run([sys.executable, "-c", code, tmp_path], check=True)
+
+
+def test_a_users_own_spacing_keeps_its_column_and_is_not_checked_as_ours(tmp_path):
+    def spacing(front, reference):
+        return 7.0
+
+    add_run(tmp_path, "p", "a", 0, line())
+    write_report(tmp_path, figures=False, indicators=["spread", spacing])
+    assert pd.read_csv(tmp_path / "runs.csv").spacing.tolist() == [7]
+    choices = read_choices(tmp_path)
+    assert choices["rule"]["indicators"] == ["spread", "own_spacing"]
+    del choices["rule"]["choice"]  # as the last release wrote it, which had no spread
+    write_text(tmp_path / "scoring.json", json.dumps(choices))
+    earlier = read_choices(tmp_path)
+    assert (earlier["version"], earlier["rule"]["indicators"][0]) == (None, "own_spread")

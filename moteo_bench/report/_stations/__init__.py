@@ -42,11 +42,16 @@ def stations_section(study: Study, decoded: Decoded, looks: dict[str, style.Look
         for reason in dict.fromkeys(decoded.refusals.get(each.key) for each in found.values())
         if reason
     ]
-    details = [_sites(cases, decoded, notes), _assets(cases, decoded, notes), _medians(cases, rule)]
+    baselines = _baselines(cases, decoded)
+    details = [
+        _sites(cases, decoded, notes),
+        _assets(cases, decoded, notes),
+        _medians(cases, [rule, *baselines]),
+    ]
     plots = [
         plot for instance, found in cases.items() for plot in voltage_plots(instance, found, decoded, looks)
     ]
-    plans = _plans(cases, [*notes, *_baselines(cases, decoded)])
+    plans = _plans(cases, [*notes, *baselines])
     return Section(TITLE, findings, [plans], [table for table in details if table.rows], plots)
 
 
@@ -70,17 +75,24 @@ def _lowest(cases: _Cases, values: Mapping[Instance, Floats]) -> frozenset[tuple
 
 def _plans(cases: _Cases, notes: list[str]) -> Table:
     rows: list[list[Cell]] = [
-        [instance.name, competitor.name, each.seed, *_by_objective(cases, instance, each.f.tolist())]
+        [
+            instance.name,
+            competitor.name,
+            each.seed,
+            *_by_objective(cases, instance, each.F[each.middle].tolist()),
+        ]
         for instance, found in cases.items()
         for competitor, each in found.items()
     ]
-    best = _lowest(cases, {i: np.array([each.f for each in found.values()]) for i, found in cases.items()})
+    best = _lowest(
+        cases, {i: np.array([each.F[each.middle] for each in found.values()]) for i, found in cases.items()}
+    )
     columns = ["Problem", "Algorithm", "Seed", *_objectives(cases)]
     title = "Each algorithm's compromise plan, the lowest values marked"
     return Table("compromise_plans", title, columns, rows, notes, best, n_keys=2)
 
 
-def _medians(cases: _Cases, rule: str) -> Table:
+def _medians(cases: _Cases, notes: list[str]) -> Table:
     rows: list[list[Cell]] = []
     for instance, found in cases.items():
         for competitor, each in found.items():
@@ -93,7 +105,7 @@ def _medians(cases: _Cases, rule: str) -> Table:
     }
     columns = ["Problem", "Algorithm", "Feasible runs", *_objectives(cases)]
     title = "The compromise plans of all runs: median (IQR), the lowest marked"
-    return Table("compromise_medians", title, columns, rows, [rule], _lowest(cases, medians), n_keys=2)
+    return Table("compromise_medians", title, columns, rows, notes, _lowest(cases, medians), n_keys=2)
 
 
 def _baselines(cases: _Cases, decoded: Decoded) -> list[str]:

@@ -22,13 +22,21 @@ Voltages = dict[str, list[float]]  # each bus's "mean", "lowest" and "fluctuatio
 class Compromises:
     """One competitor's, on one problem."""
 
-    F: Floats  # of each feasible run
-    run: Run  # the one with the median hypervolume
-    row: int  # of its compromise, in its final set
+    runs: list[Run]  # the feasible ones, from the worst to the best
+    rows: list[int]  # of each one's compromise, in its final set
 
     @property
-    def f(self) -> Floats:
-        return np.asarray(self.run.record.F[self.row])
+    def F(self) -> Floats:
+        return np.array([run.record.F[row] for run, row in zip(self.runs, self.rows, strict=True)])
+
+    @property
+    def middle(self) -> int:
+        return (len(self.runs) - 1) // 2
+
+    @property
+    def run(self) -> Run:
+        """The one that is shown."""
+        return self.runs[self.middle]
 
     @property
     def key(self) -> str:
@@ -49,8 +57,7 @@ def compromises(instance: Instance) -> dict[Competitor, Compromises]:
             runs.sort(key=lambda run: run.scores["hv"] if "hv" in run.scores else -run.scores["best_f"])
             scales = [(instance.scorer(run).reference or run.record).F for run in runs]
             rows = [choice.pick(run.record.F, scale) for run, scale in zip(runs, scales, strict=True)]
-            F, middle = [run.record.F[row] for run, row in zip(runs, rows, strict=True)], (len(runs) - 1) // 2
-            found[competitor] = Compromises(np.array(F), runs[middle], rows[middle])
+            found[competitor] = Compromises(runs, rows)
     return found
 
 
@@ -72,7 +79,11 @@ def decode(study: Study, config_dir: str | Path | None = None) -> Decoded:
             decoded.refusals[each.key] = "an imported run has no variables"
     for shown in by_problem.values():
         problem, keys = shown[0].run.record.spec.problem, [each.key for each in shown]
-        arguments = problem, [each.run.record.X[each.row] for each in shown], config_dir and str(config_dir)
+        arguments = (
+            problem,
+            [each.run.record.X[each.rows[each.middle]] for each in shown],
+            config_dir and str(config_dir),
+        )
         try:  # a cache would not see that a file of the problem has gone
             has_files = problem.inputs.keys() - {"revision"}
             plans = _rebuilt(*arguments) if has_files else study.cache.remember(_rebuilt, *arguments)
@@ -102,7 +113,14 @@ def _describe(problem: "EVCSProblem", x: Floats, objectives: list[str]) -> dict[
     model, plan = problem.model, problem.decode(x)
     weight, (p_mw, q_mvar) = model.typical.weight, model.case.demand(model.typical)
     before = problem.feeder.power_flow(*(each.reshape(-1, each.shape[-1]) for each in (p_mw, q_mvar)))
-    sizes = plan.bus, plan.chargers, plan.chargers * problem.settings.charger_kw, plan.bess_mwh, plan.bess_mw
+    kw = problem.settings.charger_kw
+    sizes = (
+        plan.bus,
+        plan.chargers,
+        plan.chargers * (int(kw) if kw % 1 == 0 else kw),
+        plan.bess_mwh,
+        plan.bess_mw,
+    )
     return {
         "sites": [list(row) for row in zip(*(each.tolist() for each in sizes), strict=True)],
         "assets": [
