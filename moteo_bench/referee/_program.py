@@ -75,7 +75,7 @@ class Program:
             return None
         if not (request := _REQUEST.fullmatch(line)):
             raise self._failure(f"wrote {_shown(line)}, where `evaluate N` or `result N` was due")
-        rows = []
+        rows: list[Floats] = []
         for _ in range(min(int(request[2]), most)):
             if (line := self._line(longest)) is None:
                 raise self._failure(

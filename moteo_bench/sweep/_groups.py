@@ -172,7 +172,7 @@ def _included(text: str) -> list[str]:
 @contextmanager
 def own_hydra() -> Iterator[None]:
     """Set Hydra up for the block. The caller may be a Hydra application, whose state stays as it is."""
-    kinds = (version.VersionBase, HydraConfig, JobRuntime)
+    kinds: tuple[type, ...] = (version.VersionBase, HydraConfig, JobRuntime)
     theirs = {kind: Singleton._instances.pop(kind) for kind in kinds if kind in Singleton._instances}
     resolvers = BaseContainer._resolvers.copy()
     try:

@@ -31,7 +31,7 @@ def look_in(folders: Iterable[Path]) -> None:
 
 def find_file(name: str) -> Path | None:
     """In the working directory, or else in a config folder."""
-    paths = (Path(folder, name) for folder in (Path.cwd(), *_FOLDERS))
+    paths = (Path(folder, name) for folder in (os.fspath(Path.cwd()), *_FOLDERS))
     return next((path for path in paths if os.path.isfile(path)), None)  # noqa: PTH113 (never raises)
 
 
