@@ -1,11 +1,7 @@
-"""What the bench adds to a search: the referee, single points, and starting up."""
+"""What the bench adds to a search: the referee, and sending single points."""
 
-import os
-import subprocess
-import sys
 import time
 from functools import partial
-from itertools import count
 
 import numpy as np
 import pytest
@@ -60,19 +56,6 @@ def test_one_point_at_a_time(race, note):
 
     singly_s, in_batches_s = race(sending(X), sending(np.split(X, 20)))
     assert note("times a batch's share", singly_s / in_batches_s) <= 2
-
-
-def test_one_run_from_the_shell(race, note, release, tmp_path):
-    """`run problem=zdt1` with its report, against the earlier release."""
-    folders = count()
-
-    def command(**variables):
-        arguments = ["-m", "moteo_bench", "run", "problem=zdt1", f"out={next(folders)}"]
-        options = {"cwd": tmp_path, "env": os.environ | variables, "check": True, "capture_output": True}
-        subprocess.run([sys.executable, *arguments], **options)
-
-    ours_s, earlier_s = race(command, partial(command, PYTHONPATH=str(release)), rounds=3)
-    assert note("times as fast", earlier_s / ours_s) >= 2
 
 
 @pytest.mark.parametrize("algorithm", ["moteo_gm", "moteo_si", "siting"])

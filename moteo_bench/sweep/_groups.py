@@ -24,6 +24,7 @@ from omegaconf.errors import OmegaConfBaseException
 from moteo_bench import conf
 from moteo_bench.problems.errors import InputError, unknown
 from moteo_bench.sweep._yaml import checked_text
+from moteo_bench.sweep.config_file import literal
 from moteo_bench.sweep.identity.fresh import importable, look_in
 
 OUR_FOLDER = Path(conf.__file__).resolve().parent
@@ -90,6 +91,7 @@ class Groups:
             return choice
         with self.importable():
             stem, config = as_choice(group, choice)
+            config = literal(config)
         name, number = stem, 1
         while self._added.setdefault((group, name), config) != config:
             number += 1

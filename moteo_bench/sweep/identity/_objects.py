@@ -23,16 +23,12 @@ def hold(value: object) -> str:
 
 
 def as_choice(group: str, choice: Any) -> tuple[str, dict[str, Any]]:
-    """A name and a config for a class, a factory, a `solve` function or a problem."""
-    from moteo_bench.sweep.config_file import literal
-
+    """A name and a config for a class, a factory, a `solve` function or a problem. It may hold objects."""
     name = re.sub(r"\W", "", getattr(choice, "__name__", type(choice).__name__))
     if group == "problem" and isinstance(choice, Problem):
         if not _is_made_from_settings(choice):
             return name, {OBJECT: hold(choice)}
-        values = {
-            entry.name: literal(getattr(choice.settings, entry.name)) for entry in fields(choice.settings)
-        }
+        values = {entry.name: getattr(choice.settings, entry.name) for entry in fields(choice.settings)}
         return name, {TARGET: _target(type(choice)), **values}
     if not callable(choice):
         raise InputError(f"Give the {group} as a name, a class or a function; got a {type(choice).__name__}.")
