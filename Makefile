@@ -20,12 +20,12 @@ lint: $(VENV)/.installed-dev
 typecheck: $(VENV)/.installed-dev
 	rm -rf $(TYPECHECK)/moteo_bench && mkdir -p $(TYPECHECK)/moteo_bench
 	ln -s "$(CURDIR)"/moteo_bench/* "$(CURDIR)"/problems "$(CURDIR)"/algorithms "$(CURDIR)"/conf $(TYPECHECK)/moteo_bench/
-	ln -sf "$(CURDIR)"/results/*.py "$(CURDIR)"/examples/plugin/*.py "$(CURDIR)"/docs/*.py "$(CURDIR)"/docs/*/*.py $(TYPECHECK)/
+	ln -sf "$(CURDIR)"/results/*.py "$(CURDIR)"/examples/plugin/*.py "$(CURDIR)"/docs/*.py $(TYPECHECK)/
 	cd $(TYPECHECK) && "$(abspath $(BIN))/mypy" --config-file "$(CURDIR)/pyproject.toml" --strict \
-		-p moteo_bench $(addprefix -m ,$(basename $(notdir $(wildcard results/*.py docs/*.py docs/*/*.py)))) -m hill_climber
+		-p moteo_bench $(addprefix -m ,$(basename $(notdir $(wildcard results/*.py docs/*.py)))) -m hill_climber
 
 docs: $(VENV)/.installed-dev
-	$(BIN)/python docs/reference/generate.py
+	$(BIN)/python docs/generate.py
 	$(BIN)/mkdocs build
 
 bench: $(VENV)/.installed-dev

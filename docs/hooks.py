@@ -32,7 +32,10 @@ def listing(folder: Path) -> str:
     blocks = [f"# {folder.relative_to(ROOT).as_posix()}"]
     for path in sorted(folder.rglob("*.*")):
         if path.suffix in (".py", ".yaml", ".c", ".m"):
-            blocks += [f"## {path.relative_to(folder)}", f"```{path.suffix[1:]}\n{path.read_text('utf-8')}```"]
+            blocks += [
+                f"## {path.relative_to(folder)}",
+                f"```{path.suffix[1:]}\n{path.read_text('utf-8')}```",
+            ]
         elif path.suffix == ".csv":
             start = "".join(path.read_text("utf-8").splitlines(keepends=True)[:6])
             blocks += [f"## {path.relative_to(folder)}", f"Its first rows:\n\n```text\n{start}```"]

@@ -25,6 +25,7 @@ _HELP = """\
 commands:
   run        run algorithms on problems, then write the report
   report     write tables, figures and report.html from stored runs
+  paper      make the figures and tables of Liu et al. (2025) again, on one page
   import     add runs of PlatEMO, jMetal or another tool to a study
   tune       search for an algorithm's parameters, and write them as a YAML file
   verify     evaluate a study or a shipped front again, and confirm or dispute its scores
@@ -43,6 +44,7 @@ examples:
   moteo-bench report study against=nsga3
   moteo-bench run -m experiment=evcs_suite algorithm=nsga2 out=study
   moteo-bench verify study
+  moteo-bench paper size=small out=paper
   moteo-bench import PlatEMO/Data out=study
   moteo-bench tune algorithm=moteo_gm,nsga2 n_trials=40 out=tuned
   moteo-bench plan problem=evcs problem.feeder=grid.json problem.n_stations=4 out=plan
@@ -62,6 +64,7 @@ _KEYS_IN_PYTHON = {
     "import": ["moteo_bench.importing.command.ImportSettings"],
     "tune": ["moteo_bench.tuning.training.TuneSettings"],
     "verify": ["moteo_bench.suite.verify.VerifySettings"],
+    "paper": ["moteo_bench.paper.PaperSettings"],
     "scenarios": ["moteo_bench.problems.evcs.weather.settings.WeatherSettings"],
 }
 _NOT_OF_THE_RULE = ("against", "alpha", "figures")  # the other keys of `report`
@@ -109,9 +112,13 @@ def _run(options: argparse.Namespace) -> int:
         print(
             write_report(outcome.folder, instances=outcome.instances or None, config_dir=options.config_dir)
         )
-    if outcome.n_failed:
-        print(f"{outcome.n_failed} of the runs failed. The same command tries them again.", file=sys.stderr)
-    return int(outcome.n_failed > 0)
+    return _status(outcome.n_failed)
+
+
+def _status(n_failed: int) -> int:
+    if n_failed:
+        print(f"{n_failed} of the runs failed. The same command tries them again.", file=sys.stderr)
+    return int(n_failed > 0)
 
 
 def _report_keys() -> list[str]:
@@ -214,6 +221,12 @@ def _planner(options: argparse.Namespace) -> int:
     return commands.BY_NAME[options.command](job)
 
 
+def _paper(options: argparse.Namespace) -> int:
+    from moteo_bench.paper import write_paper
+
+    return _status(write_paper(*options.arguments))
+
+
 def _scenarios(options: argparse.Namespace) -> int:
     from moteo_bench.problems.evcs.weather.settings import WeatherSettings
     from moteo_bench.scenarios.command import make_scenarios
@@ -241,14 +254,14 @@ def _list(options: argparse.Namespace) -> int:
 
 
 def _own_keys(command: str) -> dict[str, Any]:
-    """The keys of `verify`, or those that `import` and `tune` add to `run`'s, with their defaults."""
+    """The keys of `verify` or `paper`, or those that `import` and `tune` add to `run`'s, with their defaults."""
     return asdict(resolve_name(_KEYS_IN_PYTHON[command][0])())
 
 
 def _show_config(options: argparse.Namespace) -> int:
     from omegaconf import OmegaConf
 
-    if options.command in ("import", "tune", "verify"):
+    if options.command in ("import", "tune", "verify", "paper"):
         print(OmegaConf.to_yaml(_own_keys(options.command)))
         return 0
     composer = _composer(options)
@@ -263,6 +276,7 @@ def _show_config(options: argparse.Namespace) -> int:
 _COMMANDS: dict[str, Callable[[argparse.Namespace], int]] = {
     "run": _run,
     "report": _report,
+    "paper": _paper,
     "import": _import,
     "tune": _tune,
     "verify": _verify,

@@ -1,19 +1,19 @@
 """The `sh` and `python` blocks of the manual run as written, but on small budgets."""
 
 import re
+import runpy
 import shlex
 import shutil
 import sys
-from dataclasses import fields
 from pathlib import Path
+from types import ModuleType
 
+import nbformat
 import pvlib
 import pytest
 
 from moteo_bench import report
 from moteo_bench.cli import main
-from moteo_bench.planning import commands
-from moteo_bench.problems.evcs.settings import Settings
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -52,12 +52,15 @@ def test_the_examples_run(page, tmp_path, monkeypatch, one_day):
     shutil.copytree(ROOT / "tests" / "formats" / "format_1", tmp_path / "DIR")
     monkeypatch.setattr(sys, "path", sys.path.copy())
     if page.stem != "README":  # drawing takes most of the time, and has tests of its own
-        monkeypatch.setattr(commands, "write_plan_page", lambda *_: None)
-        monkeypatch.setattr(report, "_draw", lambda *_: [])
+        write = report._write
+        monkeypatch.setattr("moteo_bench.planning.result.write_report", lambda *_: ())
+        monkeypatch.setattr(report, "_write", lambda *given: write(*given[:4], False, *given[5:]))
+    notebook = ModuleType("__main__")
+    monkeypatch.setitem(sys.modules, "__main__", notebook)
     for language, text in blocks(page):
         monkeypatch.chdir(tmp_path)
         if language == "python":
-            exec(text, {})
+            exec(text, vars(notebook))
         for line in text.replace("\\\n", " ").splitlines() if language == "sh" else ():
             run_line(line, monkeypatch, one_day)
 
@@ -72,13 +75,12 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
 
 
-def test_every_key_of_the_model_is_documented_with_its_default():
-    text = "".join(page.read_text("utf-8") for page in PAGES)
-    model = (ROOT / "docs" / "model.md").read_text("utf-8")
-    for entry in fields(Settings):
-        assert re.search(rf"[`.]{entry.name}[`=]", text), entry.name
-        if row := re.search(rf"^\| `{entry.name}` \| ([\d,.]+)", model.split("## Keys")[1], re.MULTILINE):
-            assert float(row[1].replace(",", "")) == entry.default
+def test_the_generated_pages_are_current_and_explain_every_key():
+    generator = runpy.run_path(str(ROOT / "docs/generate.py"))
+    assert generator["missing"]() == []
+    for name, page in generator["PAGES"].items():
+        assert (ROOT / "docs" / name).read_text("utf-8") == page(), "Run `make docs`."
+    nbformat.validate(nbformat.read(ROOT / "docs/tutorials/compare.ipynb", 4))
 
 
 def test_results_hold_only_runs_and_what_the_docs_link():

@@ -1,7 +1,8 @@
-"""Write keys.md and python.md from the code: `python docs/reference/generate.py [--missing]`."""
+"""Write the references from the code, and the notebook from its tutorial. `--missing` lists what lacks words."""
 
 import dataclasses
 import inspect
+import json
 import re
 import sys
 from collections import defaultdict
@@ -21,12 +22,13 @@ from moteo_bench.sweep.targets import keys_of
 
 HERE = Path(__file__).parent
 CONF = Path(moteo_bench.conf.__file__).parent
-GENERATED = "<!-- Written by generate.py from the code. Edit that, then run `make docs`. -->"
+GENERATED = "<!-- Written by docs/generate.py from the code. Edit that, then run `make docs`. -->"
 # The names that users call, by module. None stands for the module's `__all__`.
 NAMES: dict[str, list[str] | None] = {
     "moteo_bench": None,
     "moteo_bench.planning.result": ["Result"],
     "moteo_bench.report": ["write_report"],
+    "moteo_bench.paper": ["write_paper"],
     "moteo_bench.store": ["Store", "RunRecord"],
     "moteo_bench.problems.evcs": None,
     "moteo_bench.problems.placement": ["PlacementProblem"],
@@ -248,7 +250,24 @@ def missing() -> list[str]:
     return found
 
 
-PAGES = {"keys.md": keys_page, "python.md": python_page}
+def notebook() -> str:
+    tutorial = (HERE / "tutorials/compare.md").read_text("utf-8")
+    tutorial = re.sub(r"This page is also .*\n|!\[.*\n\n", "", tutorial)
+    cells: list[dict[str, Any]] = []
+    for number, text in enumerate(re.split(r"^```(?:python)?\n", tutorial, flags=re.MULTILINE)):
+        code: dict[str, Any] = {"cell_type": "code", "execution_count": None, "outputs": []}
+        kind = code if number % 2 else {"cell_type": "markdown"}
+        cells.append(kind | {"id": f"cell-{number}", "metadata": {}, "source": text.strip().splitlines(True)})
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    whole = {"cells": cells, "metadata": {"kernelspec": kernel}, "nbformat": 4, "nbformat_minor": 5}
+    return json.dumps(whole, indent=1, ensure_ascii=False) + "\n"
+
+
+PAGES = {
+    "reference/keys.md": keys_page,
+    "reference/python.md": python_page,
+    "tutorials/compare.ipynb": notebook,
+}
 
 if __name__ == "__main__":
     if "--missing" in sys.argv:
