@@ -1,4 +1,4 @@
-"""Write the references from the code, and the notebook from its tutorial. `--missing` lists what lacks words."""
+"""Write the references from the code, and the notebook from its tutorial. `--missing` lists the gaps."""
 
 import dataclasses
 import inspect

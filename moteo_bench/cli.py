@@ -254,7 +254,7 @@ def _list(options: argparse.Namespace) -> int:
 
 
 def _own_keys(command: str) -> dict[str, Any]:
-    """The keys of `verify` or `paper`, or those that `import` and `tune` add to `run`'s, with their defaults."""
+    """The keys of `verify` or `paper`, or those that `import` and `tune` add to those of `run`."""
     return asdict(resolve_name(_KEYS_IN_PYTHON[command][0])())
 
 

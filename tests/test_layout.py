@@ -33,7 +33,7 @@ MAY_IMPORT = {
     "_cache": ["store"],
     "referee": BASICS,
     "placement": ["problems", "render", "sweep"],
-    "paper": ["api", "problems", "render", "report", "scenarios", "scoring", "store", "sweep"],
+    "paper": ["_cache", "api", "problems", "render", "report", "scenarios", "scoring", "store", "sweep"],
     "sweep": ["algorithms", "conf", "problems", "referee", "store"],
     "scoring": [*BASICS, "problems.fronts", "problems.suite", "store", "_cache"],
     "render": [*BASICS, "store", "_cache"],
