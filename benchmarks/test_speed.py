@@ -16,6 +16,7 @@ from pymoo.problems import get_problem as pymoo_problem
 from moteo_bench import get_problem
 from moteo_bench.algorithms import MOTEOGM
 from moteo_bench.problems.evcs.grid.tree import count_loops
+from moteo_bench.problems.suite.shipped import instances
 
 BUDGET, WARM_UP = ("n_eval", 30_000), ("n_eval", 300)
 N_PLANS = 50
@@ -101,6 +102,17 @@ def test_power_flow_without_avx512(race, note, other_python, tmp_path, case):
     peer = power_grid_model(problem.feeder, *cases)
     ours_s, peer_s = race(lambda: run("feeder.power_flow(*cases)"), peer, rounds=20)
     assert note("times as fast as power-grid-model", peer_s / ours_s) >= 30
+
+
+def test_the_suite_gives_the_releases_results_to_the_bit(release, other_python, tmp_path):
+    run = other_python(PYTHONPATH=str(release))
+    run(f"import moteo_bench, numpy as np; assert moteo_bench.__file__.startswith({str(release)!r})")
+    for name in instances():
+        problem = get_problem(name)
+        X = np.vstack([np.random.default_rng(1).random((40, problem.n_var)), problem.pareto_set()[:20]])
+        np.save(tmp_path / "X.npy", X)
+        run(f"np.save('FG.npy', np.hstack(moteo_bench.get_problem({name!r}).evaluate(np.load('X.npy'))))")
+        assert np.array_equal(np.hstack(problem.evaluate(X)), np.load(tmp_path / "FG.npy")), name
 
 
 WITH_GENERATORS = {"objectives": ["cost", "loss", "voltage_deviation"], "assets": {"generator": {"count": 3}}}

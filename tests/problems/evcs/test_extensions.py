@@ -262,6 +262,15 @@ def test_a_plans_units_are_checked(units, message):
         AssetSet(ASSETS, load_feeder("ieee33")).place([PlacedAsset(*unit) for unit in units])
 
 
+def test_the_released_way_to_make_a_limit_still_works():
+    from moteo_bench.problems.evcs.limits import Limit, limit
+
+    found = limit("min_spacing", np.array([[1.0, 1.5, 3.0]]), 2.0, 2.0)
+    assert found.g[0] == pytest.approx(0.75) and found.kind.is_minimum
+    low = Limit("min_voltage", np.array([0.88]), 0.9, np.array([0.2]))
+    assert low.describe() == "The lowest voltage is 0.88 p.u., and must be at least 0.9 p.u."
+
+
 def test_sizes_in_a_table_may_be_in_kw(tmp_path):
     (tmp_path / "a.csv").write_text("kind,bus,size_kw,source\ngenerator,6,2575,a paper\n")
     assert read_assets(tmp_path / "a.csv") == (PlacedAsset("generator", 6, 2.575),)
