@@ -145,6 +145,7 @@ class _Reader:
         self.has_circuit = self.has_ended = False
         self.is_snapshot = True  # the study has days of its own, so other modes are not solved
         self.kind = ""  # the class that `~` adds to; empty if that element is left out
+        self.shape: set[str] = set()  # of the latest element: whether it is "actual", and its file "missing"
         self.variables: dict[str, str] = {}
         self.bytes_left = MAX_BYTES
         self.folder = Path()
@@ -229,9 +230,13 @@ class _Reader:
             raise InputError(f"{self.where}: {kind} is not modelled. Use a transformer, load or generator.")
         if kind and kind not in _vocabulary():
             raise InputError(f"{self.where}: this OpenDSS has no class '{kind[:40]}'. Correct or remove it.")
-        self.kind = "" if kind in _LEFT_OUT else kind
+        self.kind, self.shape = "" if kind in _LEFT_OUT else kind, set()
         if not self.kind:
             self.script.skipped[kind] += bool(kind)
+        elif (
+            re.fullmatch(r"[\w .-]+ [\w.-]+", name) and "enabled" not in _vocabulary()[kind]
+        ):  # such as a line code
+            self.keep(verb, f'"{kind}.{name}"', *self.properties(tokens))
         elif not _PLAIN.fullmatch(name):
             raise InputError(f"{self.where}: '{name[:40]}' is no plain name. Rename the element.")
         elif verb in ("new", "edit", "batchedit"):
@@ -250,13 +255,19 @@ class _Reader:
                 )
             at = known.index(full)
             if full == "action":
-                value = self.literal(value)[:1].lower()
+                value = "" if "missing" in self.shape else self.literal(value)[:1].lower()
+            elif full == "useactual" and self.literal(value).lower().startswith(("y", "t")):
+                self.shape.add("actual")
             if _LOADS_OR_WRITES.fullmatch(full) or (
                 full == "action" and value not in [*_ACTIONS.get(self.kind, "")]
             ):
                 self.script.skipped[f"{full}="] += 1
             elif located := self.with_its_file(full, value):
                 kept.append(f"{full}={located}")
+        if len(self.shape) == 2:
+            raise InputError(
+                f"{self.where}: this shape gives its loads' kW, and its file is missing. Add it."
+            )
         return kept
 
     def with_its_file(self, name: str, value: str) -> str:
@@ -269,6 +280,7 @@ class _Reader:
             if self.kind not in ("loadshape", "tshape", "priceshape", "spectrum"):
                 raise InputError(f"{self.where}: there is no file {file} in {self.folder}. Add it.")
             self.script.skipped[f"{self.kind} of a missing file"] += 1
+            self.shape.add("missing")
             return ""
         self.count(path)
         whole = str(path.resolve())

@@ -41,8 +41,10 @@ class Equivalent:
         for (bus, nodes), vm_pu in zip(circuit.meters, circuit.states[0].vm_pu.tolist(), strict=True):
             self.readings[bus][nodes] = vm_pu
         self.vm_pu = {bus: sum(own.values()) / len(own) for bus, own in self.readings.items()}
-        if odd := [name for name, bus in circuit.buses.items() if bus.is_live and name not in self.vm_pu]:
-            raise InputError(f"{path}: phases must be the nodes 1, 2 and 3. Renumber those of {listed(odd)}.")
+        if odd := [name for name, bus in circuit.buses.items() if bus.has_other_nodes]:
+            raise InputError(
+                f"{path}: nodes 1, 2 and 3 must be a bus's phases. Split the buses {listed(odd)}."
+            )
         self.kv = {name: bus.kv or 1.0 for name, bus in circuit.buses.items()}
         self.number = self._numbers()
         self.rows: dict[str, list[dict[str, Any]]] = defaultdict(list)

@@ -189,6 +189,10 @@ def _examine(dss: Any, commands: list[str]) -> SimpleNamespace:
 def _closing_commands(dss: Any, commands: list[str]) -> Iterator[str]:
     """Each is run before the next is chosen."""
     yield _PATIENT
+    if dss.Settings.CktModel():  # which trebles the powers that OpenDSS reports
+        if any(dss.Vsources.Phases() == 1 for _ in dss.Vsources):
+            raise EngineError(None, "it is a model of one phase. Give the circuit with all three.")
+        yield "set cktmodel=multiphase"
     yield "makebuslist"
     if not all(_bus(dss, name).kVBase() for name in dss.Circuit.AllBusNames()):
         if not any(command.startswith("set voltagebases") for command in commands):
@@ -217,8 +221,18 @@ def _voltage_bases(dss: Any) -> list[float]:
 
 def _bus_facts(bus: Any) -> SimpleNamespace:
     xy = (bus.X(), bus.Y()) if bus.Coorddefined() else None
-    phases, is_live = len({1, 2, 3} & set(bus.Nodes())), max(bus.puVmagAngle()[::2], default=0) > 0.5
-    return SimpleNamespace(kv=3**0.5 * bus.kVBase(), phases=phases, is_live=is_live, xy=xy)
+    volts = dict(zip(bus.Nodes(), _phasors(bus.PuVoltage()).tolist(), strict=True))
+    live = {node: v for node, v in volts.items() if abs(v) > 0.5}
+    phases = [v for node, v in live.items() if node <= 3]
+    tapped = any(
+        abs(cmath.phase(a / b)) < 0.1 and abs(abs(a / b) - 1) > 0.01 for a, b in combinations(phases, 2)
+    )
+    return SimpleNamespace(
+        kv=3**0.5 * bus.kVBase(),
+        phases=len({1, 2, 3} & set(volts)),
+        has_other_nodes=tapped or bool(live and not phases),  # such as further circuits, or a winding's taps
+        xy=xy,
+    )
 
 
 def _each(elements: Any) -> Iterator[None]:

@@ -249,6 +249,15 @@ def test_only_the_circuit_is_loaded(write, tmp_path, monkeypatch):
         ("Redirect town.dss", "redirect to itself"),
         (BALANCED + "New Line.c bus1=7 colour=red", "line 14: a line has no property 'colour'"),
         (BALANCED + "New Line.c bus1=7 bus2=8 linecode=lost", "line 14: OpenDSS says.*lost"),
+        (
+            BALANCED + "New Transformer.auto phases=1 buses=[mill.1 x.1] kvs=[6.35 6.35]\n"
+            "New Transformer.tap phases=1 buses=[mill.1 x.2] kvs=[6.35 7]",
+            "Split the buses x",
+        ),
+        (
+            BALANCED + "New Loadshape.s npts=2 mult=(file=lost.csv)\n~ useactual=y",
+            "line 15: this shape gives",
+        ),
         (BALANCED + "New UPFC.u bus1=7", "upfc is not modelled"),
         (BALANCED + "New Line.c bus1=7 bus2=8 r1==(1)", "line 14: an '=' stands where"),
         (BALANCED + "New Line.c bus1=7 bus2=8 phases=30000", "line 14: OpenDSS crashed, or needed more"),
