@@ -11,7 +11,8 @@ from moteo_bench.problems.placement import PlacementProblem
 
 _STEP = 1e-4  # of a variable, in finite differences
 _MARGIN = 1e-7  # of G, so that a plan at a limit keeps it
-_N_RESIZED = 3  # of each variable's moves
+_MOST_MOVES, _N_RESIZED = 5_000, 3  # of one variable
+_LEAST_GAIN = 1e-6  # relative; less may be the power flow's error
 
 
 class Found(NamedTuple):
@@ -50,16 +51,21 @@ class Descent:
         best, columns, n_idle = self.resized(x), np.flatnonzero(self._levels > 1), 0
         while n_idle < len(columns) and process_time() < deadline:
             columns = np.roll(columns, 1)
-            n = self._levels[columns[0]]
-            X = np.tile(best.x, (n, 1))
-            X[:, columns[0]] = (np.arange(n) + 0.5) / n
-            others = np.delete(X, min(int(best.x[columns[0]] * n), n - 1), axis=0)
-            found = min(
-                self.resized(np.array(each.x)) for each in sorted(self._found(others)[0])[:_N_RESIZED]
-            )
-            is_better = found[:2] < (best.violation * (1 - 1e-6), best.loss_kw * (1 - 1e-6))
+            moves = sorted(self._found(self._moved(np.array(best.x), columns[0]))[0])
+            found = min(self.resized(np.array(each.x)) for each in moves[:_N_RESIZED])
+            is_better = found[:2] < tuple(value - _LEAST_GAIN * abs(value) for value in best[:2])
             best, n_idle = (found, 0) if is_better else (best, n_idle + 1)
         return best
+
+    def _moved(self, x: Floats, column: int) -> Floats:
+        """`x` with each other value of a bus or of a size in steps."""
+        n = self._levels[column]
+        others = np.setdiff1d(
+            np.linspace(0, n - 1, min(n, _MOST_MOVES)).round(), min(int(x[column] * n), n - 1)
+        )
+        X = np.tile(x, (len(others), 1))
+        X[:, column] = (others + 0.5) / n
+        return X
 
     def resized(self, x: Floats) -> Found:
         """The same sites, with the best sizes and power factors nearby."""
