@@ -67,6 +67,35 @@ class RunRecord:
     The archive holds each point that was non-dominated when it was evaluated.
 
     A record of format 1 has the defaults from `H` on, and its final set was cut to 100 by crowding.
+
+    Parameters
+    ----------
+    spec : RunSpec
+        Its key, problem, algorithm, seed and budget.
+    status : {"ok", "infeasible", "failed"}
+        A failed run has a `traceback`.
+    n_evals : int
+        Evaluations spent.
+    wall_s : float
+        Seconds, without building the problem or compiling.
+    versions : dict
+        Of Python and the libraries, by name.
+    X, F, G, H : ndarray
+        The final set, one row a point: variables, objectives, inequality and equality constraints.
+    archive_evals, archive_F : ndarray
+        The evaluation that found each point of the archive, counted from 1, and its objectives.
+    archive_X, archive_X_rows : ndarray
+        The variables of points that nothing dominates at the end, and their rows in `archive_F`.
+    n_invalid, n_failed, n_rounded, n_unevaluated : int
+        The referee's counts.
+    looked_at : list of str
+        What the algorithm read of a station problem. See also `outside_knowledge`.
+
+    Examples
+    --------
+    >>> part = Component("mine", "", {}, [], {})
+    >>> RunRecord(RunSpec("key", part, part, 1, 100), "failed", 0, 0.0, {}, traceback="ValueError: no").cause
+    'ValueError: no'
     """
 
     spec: RunSpec
@@ -160,7 +189,23 @@ def _writing(folder: Path) -> Iterator[None]:
 
 
 class Store:
-    """The runs of a study. Any number of processes can write to one store."""
+    """The runs of a study. Any number of processes can write to one store.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The study's `out` folder. Each run is the file `runs/KEY.npz` in it.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> part = Component("mine", "", {}, [], {})
+    >>> with TemporaryDirectory() as folder:
+    ...     store = Store(folder)
+    ...     store.write(RunRecord(RunSpec("key", part, part, 1, 100), "ok", 100, 0.1, {}))
+    ...     [store.read(key).n_evals for key in store.keys()]
+    [100]
+    """
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)

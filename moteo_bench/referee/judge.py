@@ -58,6 +58,7 @@ class Judge:
         return _same_judge, (self._token,)
 
     def _watch(self, model: object, n_plans: int) -> None:
+        """Told of each assessment by any station model in this process."""
         if not self._is_evaluating and model is not getattr(self.problem, "model", None):
             self._n_elsewhere += n_plans
 
