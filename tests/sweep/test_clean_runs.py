@@ -119,11 +119,12 @@ def test_a_library_call_leaves_the_process_as_it_was(leaky):
         run_study("hydra.launcher.n_jobs=1", "+hydra.job.env_set.A=b", out=out, **keys)
         run_study(out=out, **keys | {"algorithms": leaky})
 
+    at_first = process_state()
     calls("first")  # libraries add warning filters as they are imported
     before = process_state()
     calls("second")
     assert process_state() == before
-    assert str(Path.cwd()) not in sys.path and before["choices"] is None and not any(before["hydra"])
+    assert all(before[key] == at_first[key] for key in ("path", "hydra", "choices", "seeds", "signals"))
 
 
 @pytest.mark.parametrize("n_good_writes", [0, 2])
