@@ -28,8 +28,9 @@ class Dispatcher:
         allowance: Allowance | None,
     ) -> None:
         self.settings, self.batteries, self._resistance = settings, batteries, case.resistance
-        self._signal = np.einsum("sb,dhb->sdh", case.resistance, grid.p_mw, order="C")
-        self._between_sites = case.resistance[:, case.sites.bus]
+        self._bus, self._p_mw = case.sites.bus, grid.p_mw
+        self._signal = np.empty((len(self._bus), *grid.p_mw.shape[:2]))  # filled as sites are first used
+        self._lacks_signal = np.ones(len(self._bus), dtype=bool)
         is_priced = settings.dispatch == "price"
         self.by_price = _price_dispatch(settings, case, grid, tariff, allowance) if is_priced else None
 
@@ -61,7 +62,11 @@ class Dispatcher:
 
     def _levelled(self, plans: Plans, ev_mw: Floats, assets: Added | None) -> Floats:
         site = plans.site
-        R = self._between_sites[site[:, :, None], site[:, None]]
+        if len(new := site[self._lacks_signal[site]]):
+            new = np.unique(new)
+            self._signal[new] = np.einsum("sb,dhb->sdh", self._resistance[new], self._p_mw, order="C")
+            self._lacks_signal[new] = False
+        R = self._resistance[site[:, :, None], self._bus[site][:, None]]
         rest = R, ev_mw, plans.bess_mwh, plans.bess_mw, self.settings.dispatch_passes
         if assets is None:
             return self.batteries.dispatch_at(site, self._signal, *rest)

@@ -171,20 +171,28 @@ class _Reference:
             allowed = np.flatnonzero((radius_km <= gap_km) & ((gap_km <= 2 * radius_km) | (not sites)))
             if len(allowed) == 0:
                 break
-            sites.append(
-                allowed[(np.minimum(case.distance_km[allowed], drive_km) @ case.origin_share).argmin()]
-            )
+            sites.append(self._best_addition(allowed, drive_km) if sites else self._centre)
             drive_km = np.minimum(drive_km, case.distance_km[sites[-1]])
             gap_km = np.minimum(gap_km, case.spacing_km[sites[-1]])
         return np.array(sites)
 
+    def _best_addition(self, allowed: Ints, drive_km: Floats | float) -> int:
+        """The site that shortens the mean drive most. Sites are taken in blocks, to bound the memory."""
+        case, blocks = self.case, np.split(allowed, np.arange(256, len(allowed), 256))
+        mean_km = [np.minimum(case.distance_km[block], drive_km) @ case.origin_share for block in blocks]
+        return int(allowed[np.concatenate(mean_km).argmin()])
+
+    @cached_property
+    def _centre(self) -> int:
+        return self._best_addition(np.arange(len(self.case.spacing_km)), np.inf)
+
     @cached_property
     def radius_km(self) -> float:
         """Of many radii, the one whose layout is complete and gives the shortest drive."""
-        gaps = self.case.spacing_km[self.case.spacing_km > 1e-6]
-        if len(gaps) == 0:
+        gaps = self.case.spacing_km
+        if (least_km := gaps.min(where=gaps > 1e-6, initial=np.inf)) == np.inf:
             return 1.0
-        radii = {_two_digits(radius) for radius in np.geomspace(gaps.min() / 1.5, gaps.max() / 1.5, 40)}
+        radii = {_two_digits(radius) for radius in np.geomspace(least_km / 1.5, gaps.max() / 1.5, 40)}
         layouts = {radius: self._greedy(radius) for radius in radii}
         return min(radii, key=lambda r: (-len(layouts[r]), self._drive_km(layouts[r]), -r))
 

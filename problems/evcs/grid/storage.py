@@ -11,14 +11,20 @@ from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.grid.dispatch import Stations, level_in_turns
 from moteo_bench.problems.evcs.grid.network import Network
 
+_BUSES_AT_ONCE = 256  # bounds the memory of the complex solutions
+
 
 def shared_resistance(network: Network, buses: Ints) -> Floats:
     """R of shape (buses, all buses): the resistance that two buses' paths to the slack share.
 
     It is the real part of the impedance matrix of the series branches, so it also serves a mesh.
     """
-    drawn = np.arange(network.n_nodes)[:, None] == network.node_of_bus[buses]
-    return np.ascontiguousarray(voltage_drops(network, drawn.astype(complex)).real[network.node_of_bus].T)
+    resistance = np.empty((len(buses), len(network.node_of_bus)))
+    for first in range(0, len(buses), _BUSES_AT_ONCE):
+        some = slice(first, first + _BUSES_AT_ONCE)
+        drawn = np.arange(network.n_nodes)[:, None] == network.node_of_bus[buses[some]]
+        resistance[some] = voltage_drops(network, drawn.astype(complex)).real[network.node_of_bus].T
+    return resistance
 
 
 def voltage_drops(network: Network, drawn: Complexes) -> Complexes:

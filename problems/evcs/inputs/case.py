@@ -65,12 +65,13 @@ def _read_case(s: Settings) -> Case:
             "Some sites cannot be reached from everywhere. Such a trip counts as ten times the longest one."
         )
         distance_km[np.isinf(distance_km)] = 10 * distance_km[np.isfinite(distance_km)].max()
-    spacing_km = (distance_km[:, sites.node] + distance_km[:, sites.node].T) / 2
+    spacing_km, distance_km = distance_km[:, sites.node], distance_km[:, origin_node]
+    spacing_km = (spacing_km + spacing_km.T) / 2
     if (unpriced := np.isnan(sites.land_cny_m2)).any():
         notes.append(f"Land prices are assumed at {unpriced.sum()} sites, higher where demand is higher.")
         assumed = _assumed_land_prices(demand[sites.node], s)
         sites = replace(sites, land_cny_m2=np.where(unpriced, assumed, sites.land_cny_m2))
-    sites, spacing_km, distance_km = _along_a_tour(sites, spacing_km, distance_km[:, origin_node])
+    sites, spacing_km, distance_km = _along_a_tour(sites, spacing_km, distance_km)
     resistance = shared_resistance(feeder.network, sites.bus)
     own = resistance[np.arange(len(sites.bus)), sites.bus].round(12)
     distance_km[np.lexsort((feeder.bus_ids[sites.bus], own))] += np.linspace(0, _TIE_KM, len(own))[:, None]

@@ -12,6 +12,8 @@ from moteo_bench.problems.evcs.grid.feeder import Feeder
 LON_LAT = "EPSG:4326"
 DRAWING = "none"  # in place of a coordinate system: the points are not on the earth
 
+_DISTANCES_AT_ONCE = 1_000_000  # bounds the memory
+
 
 @dataclass(frozen=True, eq=False)
 class Roads:
@@ -83,7 +85,10 @@ def distances_km(roads: Roads, targets: Ints) -> Floats:
     edges, first = np.unique(roads.edges[shortest], axis=0, return_index=True)  # of parallel roads
     length_km = np.maximum(roads.length_km[shortest][first], 1e-12)  # a sparse 0 would mean "no road"
     backwards = csr_array((length_km, (edges[:, 1], start[edges[:, 0]])), shape=(2 * n, 2 * n))
-    distance: Floats = dijkstra(backwards, indices=targets)[:, start].round(9)  # equal routes tie exactly
+    distance = np.empty((len(targets), n))
+    for some in np.array_split(np.arange(len(targets)), 1 + distance.size // _DISTANCES_AT_ONCE):
+        # Rounded, so that equal routes tie exactly.
+        distance[some] = dijkstra(backwards, indices=targets[some])[:, start].round(9)
     distance[np.arange(len(targets)), targets] = 0.0
     return distance
 
