@@ -3,4 +3,4 @@ defaults:
   - common
   - _self_
 
-seed: 0
+seed: 0  # of the clustering, and of the days that are drawn

@@ -254,8 +254,8 @@ def _rendered(figure: Figure) -> tuple[Image.Image, bytes, bytes]:
         figure.set_layout_engine(None)
     for axes in figure.axes:
         _thin_ticks(axes)
-    canvas.draw()  # type: ignore[no-untyped-call]
-    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]
+    canvas.draw()
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     image.save(png, "png", dpi=(DPI, DPI), compress_level=3)
     _use_the_small_font(figure)
     figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})

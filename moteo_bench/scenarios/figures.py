@@ -96,10 +96,10 @@ def _distributions(clustering: Clustering, drawn: Scenarios) -> Figure:
     cells = [(kind, season) for kind in clustering.kinds for season in seasons]
     figure, grid = style.panels(len(cells), columns=len(seasons), height_in=2.3)
     for (kind, season), axes in zip(cells, grid, strict=True):
-        seen, unseen = (profiles(some, (kind,))[some.season_share[:, season] > 0] for some in (days, drawn))
+        seen, sampled = (profiles(some, (kind,))[some.season_share[:, season] > 0] for some in (days, drawn))
         _band(axes, seen, _COLOURS[kind])
         sns.lineplot(x=_HOUR_MIDDLES, y=seen.mean(axis=0), color=_COLOURS[kind], linewidth=2, ax=axes)
-        for line in (unseen.mean(axis=0), *np.quantile(unseen, _BAND, axis=0)):
+        for line in (sampled.mean(axis=0), *np.quantile(sampled, _BAND, axis=0)):
             axes.plot(_HOUR_MIDDLES, line, color=style.INK, linestyle=":", linewidth=1)
         _day_axes(axes, SEASONS[season], f"Output of {LABELS[kind]} (p.u.)")
     figure.suptitle("Mean and 5–95% range by season and hour")

@@ -77,12 +77,13 @@ def decode(study: Study, config_dir: str | Path | None = None) -> Decoded:
             by_problem.setdefault(each.run.record.spec.problem.id, []).append(each)
         else:
             decoded.refusals[each.key] = "an imported run has no variables"
+    folder = None if config_dir is None else str(config_dir)
     for shown in by_problem.values():
         problem, keys = shown[0].run.record.spec.problem, [each.key for each in shown]
         arguments = (
             problem,
             [each.run.record.X[each.rows[each.middle]] for each in shown],
-            config_dir and str(config_dir),
+            folder,
         )
         try:  # a cache would not see that a file of the problem has gone
             has_files = problem.inputs.keys() - {"revision"}
