@@ -13,7 +13,6 @@ from moteo_bench._cache import FILE, Cache
 from moteo_bench.api import evaluate, get_problem
 from moteo_bench.paper import _inputs
 from moteo_bench.paper._exhibits import EXHIBITS, Exhibit
-from moteo_bench.planning.result import Result
 from moteo_bench.problems._csv_text import csv_text
 from moteo_bench.problems.evcs import EVCSProblem
 from moteo_bench.render import style
@@ -112,9 +111,7 @@ def _plots(problems: _Problems, plans: Mapping[str, Path]) -> Iterator[Plot]:
     """The figures that no study's report has."""
     sources: dict[str, Callable[[str], Figure]] = {"": partial(_inputs.draw, problems["evcs33"])}
     for name, path in plans.items():
-        result = evaluate(problems[name], path)
-        assert isinstance(result, Result)
-        sources[name] = result.figure
+        sources[name] = evaluate(problems[name], path).figure  # type: ignore[union-attr]
     for each in EXHIBITS:
         if each.figures and each.source in sources:
             yield Plot(each.stem, each.title, partial(sources[each.source], each.figures[0]))
