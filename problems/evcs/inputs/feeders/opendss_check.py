@@ -89,13 +89,10 @@ def check_unbalanced(
     if case.feeder.opendss_script is None:
         return None
     days, n_buses = case.climate.typical, len(case.feeder.bus_ids)
-    units = -(days.wind_pu[..., None] * case.wind_mw + days.pv_pu[..., None] * case.pv_mw) + 0j
-    if case not in _WITHOUT_STATIONS:
-        _WITHOUT_STATIONS[case] = _Hours(case, units)
-    added = units + at_buses(station_mw, bus, n_buses)
+    added = _units_mva(case) + at_buses(station_mw, bus, n_buses)
     if station_mvar is not None:
         added += 1j * at_buses(station_mvar, bus, n_buses)
-    without, built = _WITHOUT_STATIONS[case], _Hours(case, added, measures)
+    without, built = _without_stations(case), _Hours(case, added, measures)
     solved = ~np.isnan(built.loss_mw)
     day, hour, low = np.unravel_index(np.nan_to_num(built.vm_pu, nan=np.inf).argmin(), built.vm_pu.shape)
     high = np.nan_to_num(built.vm_pu).max(axis=(0, 1)).argmax()
@@ -122,6 +119,34 @@ def check_unbalanced(
         max_loading_without=float(np.nan_to_num(without.loading).max(initial=0)),
         within_limits=bool(solved.all() and holds),
         outside_today=outside_today,
+    )
+
+
+def _units_mva(case: Case) -> Complexes:
+    days = case.climate.typical
+    return np.asarray(0j - days.wind_pu[..., None] * case.wind_mw - days.pv_pu[..., None] * case.pv_mw)
+
+
+def _without_stations(case: Case) -> "_Hours":
+    if case not in _WITHOUT_STATIONS:
+        _WITHOUT_STATIONS[case] = _Hours(case, _units_mva(case))
+    return _WITHOUT_STATIONS[case]
+
+
+def _worst_phases(case: Case) -> tuple[Floats, Floats]:
+    """With nothing built: each bus's lowest voltage, and each branch's highest loading, on any phase."""
+    hours, feeder = _without_stations(case), case.feeder
+    vm_pu: dict[str, float] = {}
+    lowest = np.nan_to_num(hours.vm_pu, nan=np.inf).min(axis=(0, 1))
+    for (bus, _), value in zip(hours.nodes, lowest, strict=True):
+        vm_pu[bus.lower()] = min(value, vm_pu.get(bus.lower(), np.inf))
+    names = (name.partition(".")[2] for name in hours.branches)
+    loading = dict(zip(names, np.nan_to_num(hours.loading).max(axis=(0, 1)), strict=True))
+    buses = feeder.to_pandapower().bus.name[feeder.bus_ids]
+    branches = (each.lower().split(" + ") for each in feeder.branch_names or [""] * len(feeder.network.z))
+    return (
+        np.array([vm_pu.get(str(name).lower(), np.inf) for name in buses]),
+        np.array([max(loading.get(name, 0.0) for name in each) for each in branches]),
     )
 
 
@@ -230,9 +255,9 @@ def _add_loads(dss: Any, bus: Any) -> list[str]:
     dss.Circuit.SetActiveBus(bus["name"])
     phases = sorted({1, 2, 3} & set(dss.Bus.Nodes()))
     if len(phases) == 3:
-        places = [f"bus1={bus['name']} phases=3 conn=delta kv={bus.vn_kv}"]
+        places = [f"bus1=({bus['name']}) phases=3 conn=delta kv={bus.vn_kv}"]
     else:
-        places = [f"bus1={bus['name']}.{node} phases=1 kv={bus.vn_kv / math.sqrt(3)}" for node in phases]
+        places = [f"bus1=({bus['name']}.{node}) phases=1 kv={bus.vn_kv / math.sqrt(3)}" for node in phases]
     names = [f"added_by_the_study_{bus.name}_{i}" for i in range(len(places))]
     constant = "model=1 vminpu=0.6 vmaxpu=1.5 status=fixed growth=none_in_the_study"
     for name, place in zip(names, places, strict=True):
@@ -266,7 +291,7 @@ def _build(dss: Any, net: Any, measure: Measure) -> Iterator[str]:
         parts = {"r": ohm.real / measure.count, "x": ohm.imag / measure.count, "c": nf * measure.count}
         matrices = " ".join(f"{letter}matrix=[{_triangle(matrix)}]" for letter, matrix in parts.items())
         new = f"line.new_at_{name}"
-        place = f"phases={n} bus1={ends[0]} bus2={ends[1]}"
+        place = f"phases={n} bus1=({ends[0]}) bus2=({ends[1]})"
         dss.Text.Command(f"new {new} {place} {matrices} normamps={amps * measure.count}")
         if measure.how == "instead":
             dss.Text.Commands([f"open {old} 1", f"open {old} 2"])

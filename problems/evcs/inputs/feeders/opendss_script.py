@@ -272,6 +272,8 @@ class _Reader:
 
     def with_its_file(self, name: str, value: str) -> str:
         """The value, with the whole path of a file that it reads. Empty for a time series that is missing."""
+        if "=" not in value and not name.endswith("file"):
+            return value
         inner = re.match(r"(\w*file)\s*=\s*(\"[^\"]*\"|'[^']*'|[^\s,]+)(.*)", _bare(value), re.IGNORECASE)
         if not (inner or name.endswith("file")):
             return value

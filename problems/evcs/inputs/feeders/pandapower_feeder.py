@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import networkx as nx
@@ -34,6 +35,7 @@ from moteo_bench.problems.evcs.inputs.tables.files import listed
 _AGREEMENT_PU = 1e-5
 _COLLAPSE_PU = 0.6
 _HOPELESS_LOADING = 20.0
+_STIFF_MVA = 300.0
 _PATIENT = {"max_iteration": 50, "tolerance_mva": 1e-6}
 _UNITS = "Check the units: loads in kW or W taken for MW, impedances in ohms taken for p.u., or the voltage."
 
@@ -117,20 +119,31 @@ def _solved(net: Any, source: str) -> Any:
 def _attempts(net: Any) -> Iterator[dict[str, Any]]:
     """Tiny impedances need a wider tolerance, and lines without reactance cannot start from a DC flow.
 
-    Across a near-ideal regulator, equal voltages mean a huge current. So the last attempts start from
-    the voltages that the transformers' ratios give at no load.
+    Across a near-ideal regulator, equal voltages mean a huge current. Such a net starts from the voltages
+    that the transformers' ratios give at no load, which for any other is the last resort.
     """
-    yield from ({}, _PATIENT, _PATIENT | {"init": "flat"})
-    start = _PATIENT | {"init_vm_pu": _no_load_voltages(net)}
-    yield from (start | {"init_va_degree": "dc"}, start | {"init_va_degree": "flat"})
+
+    def from_no_load() -> Iterator[dict[str, Any]]:
+        start = _PATIENT | {"init_vm_pu": _no_load_voltages(net)}
+        yield from (start | {"init_va_degree": "dc"}, start | {"init_va_degree": "flat"})
+
+    usual = {}, _PATIENT, _PATIENT | {"init": "flat"}
+    at_flat_start_mva = (_ratios(net) - 1).abs() * 100 * net.trafo.sn_mva / net.trafo.vk_percent.abs()
+    is_stiff = (at_flat_start_mva[net.trafo.in_service] > _STIFF_MVA).any()
+    return chain(from_no_load(), usual) if is_stiff else chain(usual, from_no_load())
+
+
+def _ratios(net: Any) -> Any:
+    """Each transformer's low-side voltage over its high-side one at no load, in p.u."""
+    trafo, vn_kv = net.trafo, net.bus.vn_kv
+    ratio = trafo.vn_lv_kv / trafo.vn_hv_kv * vn_kv[trafo.hv_bus].to_numpy() / vn_kv[trafo.lv_bus].to_numpy()
+    step = ((trafo.tap_pos - trafo.tap_neutral) * trafo.tap_step_percent / 100).astype(float).fillna(0.0)
+    return ratio * (1 + step) ** np.where(trafo.tap_side == "lv", 1, -1)
 
 
 def _no_load_voltages(net: Any) -> list[float]:
     """Each bus's voltage by the ratios on its way from a slack."""
-    graph, trafo, vn_kv = create_nxgraph(net, multi=False), net.trafo, net.bus.vn_kv
-    ratio = trafo.vn_lv_kv / trafo.vn_hv_kv * vn_kv[trafo.hv_bus].to_numpy() / vn_kv[trafo.lv_bus].to_numpy()
-    step = ((trafo.tap_pos - trafo.tap_neutral) * trafo.tap_step_percent / 100).astype(float).fillna(0.0)
-    ratio *= (1 + step) ** np.where(trafo.tap_side == "lv", 1, -1)
+    graph, trafo, ratio = create_nxgraph(net, multi=False), net.trafo, _ratios(net)
     rise = dict(zip(zip(trafo.hv_bus, trafo.lv_bus, strict=True), ratio, strict=True))
     vm_pu = dict(zip(net.ext_grid.bus, net.ext_grid.vm_pu, strict=True))
     for slack in [bus for bus in vm_pu if bus in graph]:
