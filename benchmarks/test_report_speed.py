@@ -35,7 +35,7 @@ def study(tmp_path_factory, release):
 def test_a_report_after_one_algorithm_is_added(study, release, race, note, tmp_path):
     ours, theirs = study
     store, before = Store(ours), shutil.copytree(ours, tmp_path / "before")
-    for key in Store.keys(store):
+    for key in store.keys():  # noqa: SIM118 (a store is not a dictionary)
         if store.read(key).spec.algorithm.name == "mopso":
             Store(before).path(key).unlink()
     command("report", before)

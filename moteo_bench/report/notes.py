@@ -2,6 +2,8 @@
 
 from moteo_bench.report.section import listed
 from moteo_bench.scoring.indicators import (
+    _SPACING,
+    _SPREAD,
     BEST_F,
     HV,
     HV_GAP,
@@ -64,7 +66,7 @@ def scoring_note(indicator: Indicator, instances: list[Instance]) -> str:
 def _cut(indicator: Indicator, rule: Rule) -> str:
     if rule.max_points is None:
         return ", all of them"
-    by = HV if indicator.function else indicator
+    by = HV if indicator.function or indicator in (_SPACING, _SPREAD) else indicator
     return f", at most {rule.max_points:,}, chosen for the best {by.in_prose}"
 
 

@@ -240,7 +240,8 @@ def test_a_users_own_spacing_keeps_its_column_and_is_not_checked_as_ours(tmp_pat
         return 7.0
 
     add_run(tmp_path, "p", "a", 0, line())
-    write_report(tmp_path, figures=False, indicators=["spread", spacing])
+    text = write_report(tmp_path, figures=False, indicators=["spread", spacing])
+    assert "chosen for the best hypervolume" in " ".join(text.split())
     assert pd.read_csv(tmp_path / "runs.csv").spacing.tolist() == [7]
     choices = read_choices(tmp_path)
     assert choices["rule"]["indicators"] == ["spread", "own_spacing"]

@@ -30,10 +30,11 @@ def stations_section(study: Study, decoded: Decoded, looks: dict[str, style.Look
         f"A run's compromise is the plan of its final set with {CHOICES[study.rule.choice].in_words} "
         f"(choice={study.rule.choice}). All objectives weigh alike."
     )
-    notes = [
-        rule,
-        "The plan shown is that of the feasible run with the median hypervolume, the worse of two.",
-    ]
+    scores = dict.fromkeys("hypervolume" if instance.reference else "best value" for instance in cases)
+    shown = (
+        f"The plan shown is that of the feasible run with the median {' or '.join(scores)}, the worse of two."
+    )
+    notes = [rule, shown]
     if lacking := [f"{c.name} on {i.name}" for i, found in cases.items() for c in i.runs if c not in found]:
         notes.append(f"No feasible plan: {listed(lacking)}.")
     findings = [
