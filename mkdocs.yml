@@ -32,9 +32,13 @@ nav:
   - For a researcher:
       - compare.md
       - reports.md
+      - paper.md
       - suite.md
       - submit.md
+      - placement.md
       - extend.md
+      - solvers.md
+      - objectives.md
       - tune.md
       - import.md
       - referee.md
@@ -46,6 +50,7 @@ nav:
       - plan.md
       - stages.md
       - inputs.md
+      - roads.md
       - demand.md
       - weather.md
       - tables.md
