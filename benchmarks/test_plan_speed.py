@@ -1,47 +1,39 @@
-"""`plan` again with other weights, against the first release in the same run. Both may use every core."""
+"""`plan` from the shell, against the last release in the same run. Both may use every core."""
 
 import os
 import subprocess
 import sys
+import time
 from itertools import count
+from pathlib import Path
 
-import pytest
-
-TARGET = 4
-PLAN = ["plan", "problem=evcs33", "n_evals=3000"]
-
-
-def chooser(out, run):
-    """Searches once. Each call then chooses another plan, with batteries, from that search."""
-    turns = count(1)
-    run([*PLAN, f"out={out}"])
-    return lambda: run([*PLAN, f"out={out}", f"weights=[1,1,{1 + next(turns) / 2}]"])
+TOWN = Path(__file__).parents[1] / "examples/town/feeder"
+PLAN = ["plan", "problem=evcs", f"problem.feeder={TOWN}", "problem.n_stations=3"]
 
 
-def verdict(ratio):
-    if ratio < TARGET:
-        pytest.xfail(f"{ratio:.1f} times as fast, and the target is {TARGET}")
+def planner(folder, *words, **variables):
+    """Each call searches anew, in a folder of its own."""
+    turns, settings = count(), {"env": os.environ | variables, "check": True, "capture_output": True}
+    folder.mkdir()
+    command = [sys.executable, "-m", "moteo_bench", *PLAN, *words]
+    return lambda: subprocess.run([*command, f"out={next(turns)}"], cwd=folder, **settings)
 
 
-def test_choosing_again_from_the_shell(race, note, release, tmp_path):
-    def shell(**variables):
-        settings = {"env": os.environ | variables, "cwd": tmp_path, "check": True, "capture_output": True}
-        return lambda arguments: subprocess.run([sys.executable, "-m", "moteo_bench", *arguments], **settings)
-
-    ours_s, release_s = race(
-        chooser("ours", shell()), chooser("old", shell(PYTHONPATH=str(release))), rounds=3
-    )
+def test_the_default_plan_on_the_town_takes_no_longer(race, note, release, tmp_path):
+    ours, old = planner(tmp_path / "ours"), planner(tmp_path / "old", PYTHONPATH=str(release))
+    ours_s, release_s = race(ours, old, rounds=1)
     note("seconds", ours_s)
-    verdict(note("times as fast as the release", release_s / ours_s))
+    assert note("times the release", ours_s / release_s) <= 1
 
 
-def test_choosing_again_with_the_libraries_loaded(race, note, release, other_python):
-    def session(**variables):
-        run = other_python(**variables)
-        run("import contextlib, io; from moteo_bench.cli import main")
-        return lambda words: run(f"with contextlib.redirect_stdout(io.StringIO()): assert main({words}) == 0")
+def test_the_first_plan_after_installing_takes_half_the_extra_time(benchmark, note, release, tmp_path):
+    def extra_s(name, **variables):
+        variables["NUMBA_CACHE_DIR"] = str(tmp_path / f"{name}-cache")
+        run, times = planner(tmp_path / name, "n_evals=400", **variables), [time.perf_counter()]
+        for _ in range(2):
+            run()
+            times.append(time.perf_counter())
+        return (times[1] - times[0]) - (times[2] - times[1])
 
-    ours, old = chooser("ours", session()), chooser("old", session(PYTHONPATH=str(release)))
-    ours_s, release_s = race(ours, old, rounds=3)
-    note("seconds", ours_s)
-    verdict(note("times as fast as the release", release_s / ours_s))
+    ours_s = note("seconds more than the second", benchmark.pedantic(extra_s, ("ours",), rounds=1))
+    assert note("share of the release's", ours_s / extra_s("old", PYTHONPATH=str(release))) <= 0.5

@@ -20,7 +20,7 @@ from moteo_bench.planning.conclusion import findings
 from moteo_bench.planning.page import write_inspect_page
 from moteo_bench.planning.progress import is_quiet, step
 from moteo_bench.planning.result import CONFIG, Result, _Origin
-from moteo_bench.planning.search import Searches
+from moteo_bench.planning.search import Searches, compiling_meanwhile
 from moteo_bench.problems.arrays import Floats
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs import EVCSProblem, Plan
@@ -151,7 +151,8 @@ def _searched(
 ) -> Result:
     """It writes nothing but its searches. `saved` is the job for its config file, if that differs."""
     step("Reading the inputs")
-    sweep, out = check_jobs([job]), job.values["out"]
+    with compiling_meanwhile(job):
+        sweep, out = check_jobs([job]), job.values["out"]
     spec = sweep.specs[0]
     problem = _own(_station_problem(problem or sweep.problems[spec.problem.id], job))
     preference, reads = preference_of(problem, job), files_read(problem, job)

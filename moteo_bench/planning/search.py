@@ -1,7 +1,10 @@
 """A plan's search: found among the stored ones, or else run and stored."""
 
-from collections.abc import Iterable, Sequence
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +12,22 @@ from pymoo.core.problem import Problem
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from moteo_bench.algorithms.siting_parts._warm_up import compile_walks, is_compiled
 from moteo_bench.planning.progress import is_quiet
 from moteo_bench.problems.evcs import EVCSProblem
+from moteo_bench.render.background import in_background
+from moteo_bench.render.table import paragraph
 from moteo_bench.store import Component, DamagedRecord, RunRecord, RunSpec, Store
+from moteo_bench.sweep.config import Job
 from moteo_bench.sweep.config_file import file_keys
 from moteo_bench.sweep.runner import run
 from moteo_bench.sweep.specs import _without_later_defaults, digest
 
 _ARRAYS = ("X", "F", "G", "H", "checkpoint", "archive")
+_FIRST_RUN = (
+    "This is the first plan since installing, so the power flow and the search are being compiled for this "
+    "machine. That takes some 15 seconds more, and the result is kept for later runs."
+)
 _MAIN, _FURTHER = "search", "search/remedies"
 _SITING = Component("siting", "siting", {"_target_": "moteo_bench.algorithms.Siting"}, [], {})
 _FURTHER_SHARE, _LEAST_FURTHER = 0.15, 1_500  # of the main search's evaluations
@@ -60,6 +71,19 @@ class Searches:
             Store(self.out / room).write(record)
         self._made.append((room, record))
         return record
+
+
+@contextmanager
+def compiling_meanwhile(job: Job) -> Iterator[None]:
+    """For the block that first builds a problem, which compiles the model: another core compiles `siting`."""
+    if job.names["algorithm"] != _SITING.name or is_compiled():
+        yield
+        return
+    print(paragraph(_FIRST_RUN), file=sys.stderr)
+    with in_background([compile_walks, is_compiled]) as results:  # a single job would get no worker
+        yield
+        import_module("pandapower")  # the report needs it, and the other core is still at work
+        list(results)
 
 
 def searched(spec: RunSpec, problem: EVCSProblem, out: Path, others: Iterable[Path] = ()) -> RunRecord:

@@ -16,6 +16,7 @@ from moteo_bench.planning.explorer.atlas import Atlas
 from moteo_bench.planning.finances import amount
 from moteo_bench.planning.progress import step
 from moteo_bench.planning.result import Result
+from moteo_bench.planning.search import compiling_meanwhile
 from moteo_bench.planning.studies._reinforcement_record import what_to_build
 from moteo_bench.planning.tables import outline
 from moteo_bench.problems.errors import InputError
@@ -57,7 +58,8 @@ def stages_command(job: Job) -> int:
 def make_stages(job: Job) -> list[Result]:
     """One result a stage, up to the first that has no plan. All are published as one."""
     stages, out = _read_stages(job.values["demand"], job.values["years"]), job.values["out"]
-    base = commands.read_problem(job)
+    with compiling_meanwhile(job):
+        base = commands.read_problem(job)
     commands.preference_of(base, job)
     for stage in stages:  # a level that the model refuses stops the command before any search
         replace(base.settings, **_demand(base, stage))

@@ -13,6 +13,8 @@ import pytest
 
 import moteo_bench
 from moteo_bench import InputError, get_problem
+from moteo_bench.algorithms.siting_parts._warm_up import compile_walks, is_compiled
+from moteo_bench.algorithms.siting_parts.walk import anneal
 from moteo_bench.planning import commands, search
 from moteo_bench.planning._recommending.trial import Trial
 from moteo_bench.problems.evcs import Constraint, EVCSProblem, Objective, Plan, load_feeder
@@ -230,3 +232,10 @@ def test_a_users_objective_constraint_and_asset_reach_the_result_and_its_page(ca
     assert moteo_bench.evaluate(problem, result.stations.assign(chargers=5)).summary["violations"] == [
         "chargers: Chargers is 30, and must be at most 24"
     ]
+
+
+def test_the_warm_up_compiles_the_very_kernels_that_a_search_needs():
+    moteo_bench.plan(weak(), n_evals=200, recommend="compromise")
+    before = len(anneal.signatures)
+    compile_walks()
+    assert is_compiled() and len(anneal.signatures) == before == 1
