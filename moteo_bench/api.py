@@ -302,6 +302,8 @@ class _Call(NamedTuple):
 def _planner_call(
     command: str, arguments: Iterable[Any], config_dir: str | Path | None, keys: dict[str, Any]
 ) -> _Call:
+    from moteo_bench.render._publish import recover
+
     words, keys = [f"config={word}" if isinstance(word, Path) else word for word in arguments], dict(keys)
     is_command = command != "evaluate" and not isinstance(keys.get("problem"), Problem)
     if words and (key := _first_argument(words[0], config_dir)):
@@ -312,6 +314,10 @@ def _planner_call(
             f"'seed=2'; got a {type(wrong[0]).__name__}."
         )
     words += [f"{key}={keys.pop(key)}" for key in ("config", "trust") if key in keys]
+    for path in (
+        Path(word.removeprefix("config=")) for word in words if "=" not in word.removeprefix("config=")
+    ):
+        recover(path if os.path.isdir(path) else path.parent)  # noqa: PTH112 (never raises)
     file, words = split_arguments(words)
     composer = Composer(command, config_dir, file=file)
     keys = _in_full(keys, composer.hydra_config([]).keys())

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -14,11 +15,26 @@ from moteo_bench.planning._verdict import verdict
 from moteo_bench.planning.geojson import stations_geojson
 from moteo_bench.planning.studies._of_plan import Studies
 from moteo_bench.problems._csv_text import frame_text
+from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs import Plan
 from moteo_bench.problems.evcs.grid._assets import assets_frame
+from moteo_bench.problems.evcs.model import StationModel
 from moteo_bench.render.files import write_text
 
+_KEYS = """verdict total_cost reinforcement_cost ev_energy_mwh feasible violations limits existing_violations
+currency recommendation business demand_is_derived price_effects min_vm_pu max_vm_pu without_stations
+pandapower opendss unseen_days own_year wires growth sizes notes inputs recommended"""
+_OF_A_SITE = r"(bus|chargers|bess_mwh?|connection_kw)_\d+|\w+_\d+_(bus|size)"
 _MEASURE = ("element", "index", "from_bus", "to_bus", "how", "count", "equipment", "length_km", "price")
+
+
+def check_columns(model: StationModel) -> None:
+    """An objective's column must be none of the other keys of summary.json and pareto.csv."""
+    for each in model.reported:
+        if each.column in (*_KEYS.split(), *model.cost_labels) or re.fullmatch(_OF_A_SITE, each.column):
+            raise InputError(
+                f"Objective {each.name!r}: a plan's files use {each.column!r}. Give it another column."
+            )
 
 
 def summary_of(studies: Studies) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from joblib import cpu_count
 from tqdm import tqdm
 
 from moteo_bench.planning import finances, inputs, tables
-from moteo_bench.planning._files import write_csv, write_json
+from moteo_bench.planning._files import check_columns, write_csv, write_json
 from moteo_bench.planning._recommending.recommend import assessed_front, recommend
 from moteo_bench.planning.choice import Preference, read_preference, read_rule
 from moteo_bench.planning.conclusion import findings
@@ -75,10 +75,11 @@ def _evaluated(job: Job, problem: EVCSProblem | None = None, plan: Plan | None =
             f"{type(problem).__name__} has limits of its own. Give them in `constraints`, as `Constraint`s."
         )
     plan, paths = _read_plan(job, problem, plan)
-    result = Result(problem, plan, origin=_Origin([*paths, *files_read(problem, job)]))
+    reads = [*paths, *files_read(problem, job)]
+    result = Result(problem, plan, origin=_Origin(reads))
     result.operation  # noqa: B018 (refuses a bad plan before anything is printed)
     if out := job.values["out"]:
-        check_inputs(out, _STUDY_FILES, [*paths[:1], *files_read(problem, job)])
+        check_inputs(out, _STUDY_FILES, reads)
         introduce(problem)
         result._publish(out)
         _tell(result)
@@ -93,17 +94,12 @@ def _read_plan(job: Job, problem: EVCSProblem, plan: Plan | None) -> tuple[Plan,
     if plan is None:
         plan = read_named_plan(paths["plan"], problem.settings.columns)
         if paths["plan"].name == "plan.csv":
-            is_own = bool(job.file) and paths["plan"].parent.joinpath("summary.json").is_file()
-            beside = (
-                ["storage"] * (is_free and is_own)
-                + ["assets"] * bool(problem.model.assets)
-                + ["reinforcement"]
-            )
-            paths |= {
-                key: path
-                for key in beside
-                if key not in paths and (path := paths["plan"].with_name(f"{key}.csv")).is_file()
-            }
+            wanted = {"storage": is_free and job.file, "assets": problem.model.assets, "reinforcement": True}
+            beside = {key: paths["plan"].with_name(f"{key}.csv") for key in wanted if wanted[key]}
+            built = [path.resolve() for path in problem.input_files.get("reinforced", ())]
+            paths = {
+                key: path for key, path in beside.items() if path.is_file() and path.resolve() not in built
+            } | paths
     if "storage" in paths:
         plan = replace(
             plan, schedule_mw=read_schedule(paths["storage"], plan.bus, problem.model.typical.names)
@@ -246,6 +242,7 @@ def _own(problem: EVCSProblem) -> EVCSProblem:
         raise InputError(
             f"{type(problem).__name__} has objectives of its own. Give them in `objectives`, as `Objective`s."
         )
+    check_columns(problem.model)
     problem = copy(problem)
     problem.n_threads = cpu_count()
     return problem

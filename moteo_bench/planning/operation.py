@@ -89,7 +89,7 @@ class Operation:
     @cached_property
     def out_of_sample(self) -> SampledRun:
         """On days that played no part in choosing any plan."""
-        return self.run(self.today.unseen_days(), with_baseline=True)
+        return self.run(self.today.out_of_sample_days(), with_baseline=True)
 
     @cached_property
     def unbalanced(self) -> "UnbalancedCheck | None":

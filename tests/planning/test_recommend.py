@@ -5,6 +5,7 @@ import json
 from functools import cache
 from itertools import product
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandapower as pp
@@ -16,6 +17,7 @@ from moteo_bench import InputError, get_problem
 from moteo_bench.algorithms.siting_parts._warm_up import compile_walks, is_compiled
 from moteo_bench.algorithms.siting_parts.walk import anneal
 from moteo_bench.planning import commands, search
+from moteo_bench.planning._files import check_columns
 from moteo_bench.planning._recommending.trial import Trial
 from moteo_bench.problems.evcs import Constraint, EVCSProblem, Objective, Plan, load_feeder
 from moteo_bench.sweep.config import Composer
@@ -131,7 +133,7 @@ def test_a_derived_demand_gives_the_break_even_use_and_no_payback():
     plan, keys = Plan([1], [6], [0], [0]), {"max_loading": 9, "n_test_days": 1_000}
     result = moteo_bench.evaluate(weak(n_vehicles=None, **keys), plan)
     assert "breaks even at" in result.verdict and "pays back" not in str(result)
-    assert result.price_effects[0].key in ("demand", "charging_fee")
+    assert "demand" in [effect.key for effect in result.price_effects]
     needed = result.business.break_even_charges_per_day
     even = moteo_bench.evaluate(weak(n_vehicles=None, charges_per_day=needed, **keys), plan)
     assert abs(even.business.npv) < 0.05 * even.business.investment and "derived" not in even.verdict
@@ -156,7 +158,8 @@ def test_bills_are_those_of_a_replay_and_a_battery_that_follows_the_load_saves_m
     }
     plan = Plan([1], [8], [1.5], [0.4])
     fixed, following = (
-        moteo_bench.evaluate(weak(battery_control=how, **keys), plan) for how in ("schedule", "react")
+        moteo_bench.evaluate(weak(battery_control=how, n_test_days=n, **keys), plan)
+        for how, n in (("schedule", 3_000), ("react", 300))
     )
     # Eight chargers hardly queue, so other vehicles are drawn here and each starts on arrival.
     rng, n_days = np.random.default_rng(1), 3_000
@@ -222,6 +225,13 @@ def test_a_users_objective_constraint_and_asset_reach_the_result_and_its_page(ca
     assert result.summary["drop"] == pytest.approx(1 - result.summary["min_vm_pu"]) and result.status == 0
     assert before == (gc.get_freeze_count(), gc.isenabled(), problem.n_threads, set(Path().iterdir()))
     assert result.assets.kind.tolist() == ["capacitor"] and result.summary["capacitor_cny"] > 0
+
+    own = {each.column for each in problem.model.reported}
+    for key in (result.summary.keys() | set(result.front)) - own:  # no objective may take one of these
+        with pytest.raises(InputError, match="another column"):
+            check_columns(
+                SimpleNamespace(reported=[Objective(key, len)], cost_labels=problem.model.cost_labels)
+            )
 
     page = result.save("kept").read_text("utf-8")
     assert "Drop (&lt;p.u.&gt;)" in page and f"Capacitor, {result.assets['size'][0]:.3g} Mvar</text>" in page

@@ -21,6 +21,7 @@ from moteo_bench.problems.evcs.inputs.feeders.pandapower_network import (
     solved_network,
 )
 from moteo_bench.problems.evcs.inputs.line_prices import shipped_line_prices
+from moteo_bench.problems.evcs.inputs.tables.quantities import find_quantity, need_quantity
 from moteo_bench.problems.evcs.inputs.tables.table import InputTable, read_table
 from moteo_bench.problems.evcs.model import StationModel
 from moteo_bench.problems.evcs.operation._standard import eased_loading, rating
@@ -142,29 +143,33 @@ def with_reinforcement(feeder: Feeder, s: Settings, own_prices: tuple[Equipment,
 def stages_of(path: str | Path) -> list[pd.DataFrame]:
     """The rows of such a file, as text, stage by stage."""
     table = _table(path)
-    names = [name for name in (*_NEEDED, *_OPTIONAL) if name in _NEEDED or name in table.header]
-    whole = pd.DataFrame({name: table.require(name).cells for name in names})
+    whole = pd.DataFrame({name: _cells(table, name) for name in (*_NEEDED, *_OPTIONAL)})
     return [whole.iloc[rows] for rows in _by_stage(table)]
 
 
 def _by_stage(table: InputTable) -> list[list[int]]:
-    stage = table.require("stage").integers() if "stage" in table.header else np.zeros(len(table))
+    column = find_quantity(table, "stage", ["stage"])
+    stage = column.integers() if column else np.zeros(len(table))
     return [np.flatnonzero(stage == number).tolist() for number in np.unique(stage)]
 
 
 def _table(path: str | Path) -> InputTable:
-    return read_table(path, _NEEDED, max_rows=_MAX_ROWS, may_be_empty=True)
+    return read_table(path, _NEEDED, max_rows=_MAX_ROWS, may_be_empty=True, key="reinforced")
+
+
+def _cells(table: InputTable, name: str) -> Sequence[str]:
+    column = (need_quantity if name in _NEEDED else find_quantity)(table, name, [name])
+    return column.cells if column else [""] * len(table)
 
 
 def _measures(
     table: InputTable, rows: Iterable[int], elements: Sequence[GridElement], prices: Sequence[Equipment]
 ) -> tuple[Measure, ...]:
     """`index` picks among parallel elements. A measure "like" the old one needs no `equipment`."""
-    a, b, count = (table.require(name).integers(minimum=0) for name in ("from_bus", "to_bus", "count"))
-    how = table.require("how").cells
-    index, name = (
-        table.require(key).cells if key in table.header else [""] * len(table) for key in _OPTIONAL
+    a, b, count = (
+        need_quantity(table, name, [name]).integers(minimum=0) for name in ("from_bus", "to_bus", "count")
     )
+    how, index, name = (_cells(table, key) for key in ("how", *_OPTIONAL))
     found: dict[GridElement, Measure] = {}
     for row in rows:
         place = f"{table.source}, row {table.row_numbers[row]}"

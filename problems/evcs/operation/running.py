@@ -138,7 +138,13 @@ class Simulator:
     def load_mw(self, queues: Queues) -> Floats:
         """The chargers' load, of shape (stations, days, 24). The period of `queues` is all of their days."""
         service = queues.serve(self.plans.site, self.plans.chargers, self._connection_kw[None])
-        return service.load_mw.reshape(len(self.bus), queues.arrivals.n_days, 24)
+        # `serve` folds a backlog onto the period's start, which a full station cannot deliver.
+        most_kw = np.minimum(self.plans.chargers[0] * self.settings.charger_kw, self._connection_kw)
+        return np.asarray(
+            np.minimum(service.load_mw[0], most_kw[:, None] / 1e3).reshape(
+                len(self.bus), queues.arrivals.n_days, 24
+            )
+        )
 
     def charge(self, queues: Queues) -> Charging:
         """As `load_mw`, with each vehicle's wait and time at the charger."""
