@@ -15,6 +15,7 @@ from moteo_bench.problems.evcs.grid.days import at_buses
 from moteo_bench.problems.evcs.model import Assessment, StationModel
 from moteo_bench.problems.evcs.money.accounts import MeterReadings
 from moteo_bench.problems.evcs.money.business import Business, business, reinforcement_share
+from moteo_bench.problems.evcs.operation._standard import Reserve
 from moteo_bench.problems.evcs.operation.equipment import Measure
 from moteo_bench.problems.evcs.operation.running import RunDays, Simulator
 from moteo_bench.problems.evcs.operation.shared_connection import Charging
@@ -81,10 +82,14 @@ class Operation:
     def simulator(self) -> Simulator:
         return Simulator.of(self.model, self.assessment, self.today)
 
-    def run(self, sample: SampledDays, *, with_baseline: bool = False) -> SampledRun:
-        charging = self.simulator.charge(sample.queues)
-        days = run_sample(self.simulator, sample, charging.load_mw, with_baseline=with_baseline)
-        return SampledRun(self.simulator, sample, charging, days)
+    def run(
+        self, sample: SampledDays, *, with_baseline: bool = False, reserve: Reserve | None = None
+    ) -> SampledRun:
+        built = self.simulator.keeping(reserve)
+        charging = built.charge(sample.queues)
+        return SampledRun(
+            built, sample, charging, run_sample(built, sample, charging.load_mw, with_baseline=with_baseline)
+        )
 
     @cached_property
     def out_of_sample(self) -> SampledRun:

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from scipy.stats import binomtest
 
+import moteo_bench
 from moteo_bench import get_problem
 from moteo_bench.cli import main
 from moteo_bench.planning import search
@@ -122,6 +123,23 @@ def test_a_weak_phase_of_an_opendss_circuit_fails_the_plan(quick, capfd):
         text = " ".join(text.split())
         assert text.index("NOT feasible") < text.index("The plan has") < text.index("phase B of bus far")
         assert "more charging demand" not in text
+
+
+def test_the_cheapest_plan_keeps_a_reserve_for_the_worst_phase():
+    """Phase B carries 125 A of its 150 A. The balanced model sees a third of that, and so no need to act."""
+    pytest.importorskip("opendssdirect")
+    Path("grid.dss").write_text(
+        "new circuit.c basekv=12.47 bus1=source pu=1 mvasc3=1e6 mvasc1=1e6\n"
+        "new line.a bus1=source bus2=far r1=0.3 x1=0.4 r0=0.9 x0=1.2 length=1 units=km normamps=150\n"
+        "new load.lopsided bus1=far.2 phases=1 kv=7.2 kw=900 kvar=0\n"
+        "set voltagebases=[12.47]\ncalcvoltagebases\n"
+    )
+    keys = {"n_stations": 1, "n_vehicles": 1_500, "max_bess_mwh": 0, "n_days": 10, "n_test_days": 30}
+    problem = get_problem("evcs", feeder="grid.dss", scenarios="one.csv", **keys)
+    result = moteo_bench.plan(problem, n_evals=50, reliability=0.9)
+    assert len(result.reinforcement) == 1 and result.unbalanced.within_limits and result.check.agrees
+    bare = moteo_bench.evaluate(problem, result.stations)
+    assert not bare.stress.violation_chance and bare.unbalanced.max_loading > 1
 
 
 def test_weights_pull_the_choice_along_the_front():

@@ -49,7 +49,7 @@ def test_a_planner_explores_the_front(browser, quick):
     from selenium.webdriver import ActionChains, Keys
 
     keys = [*grid(near_berlin), "problem.n_stations=3"]
-    assert quick("plan", *keys, "n_evals=400", "algorithm.archive_size=12") == 0
+    assert quick("plan", *keys, "recommend=compromise", "n_evals=400", "algorithm.archive_size=12") == 0
     front = pd.read_csv("out/pareto.csv").set_axis(range(1, 13))
     recommended = front.recommended.idxmax()
     alone = Path(shutil.copy("out/report.html", "alone.html")).resolve().as_uri()

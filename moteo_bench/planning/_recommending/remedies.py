@@ -167,7 +167,7 @@ class RemedySearch:
         return best
 
     def _reinforced(self, rungs: Estimates) -> Held | None:
-        reinforcer, trial, best = Reinforcer(self.problem.model), self._trial, None
+        reinforcer, trial, best = Reinforcer(self.problem.model, self._trial.reserve), self._trial, None
         s, is_npv = self.problem.settings, self.preference.rule == "npv"
         unaided = [each for name in ("siting", "connection") if (each := self.best.get(name))]
         bound = min((self._surrogate(each.x[None]).money[0] for each in unaided), default=np.inf)

@@ -24,7 +24,7 @@ from moteo_bench.problems.evcs.inputs.line_prices import shipped_line_prices
 from moteo_bench.problems.evcs.inputs.tables.quantities import find_quantity, need_quantity
 from moteo_bench.problems.evcs.inputs.tables.table import InputTable, read_table
 from moteo_bench.problems.evcs.model import StationModel
-from moteo_bench.problems.evcs.operation._standard import eased_loading, rating
+from moteo_bench.problems.evcs.operation._standard import on_routes, rating
 from moteo_bench.problems.evcs.operation.branch_flow import BranchSolver
 from moteo_bench.problems.evcs.operation.equipment import (
     Equipment,
@@ -111,8 +111,8 @@ def reinforced_model(
     """The model on the stronger feeder. Loss and existing violations are still judged against today's."""
     old = today.case.feeder
     feeder = reinforced_feeder(old, solver or read_elements(old, today.settings.road_km)[0], measures)
-    loading = eased_loading(
-        today.allowed.max_loading, today.settings.max_loading, old.network, feeder.network
+    loading = on_routes(today.allowed.max_loading, old.network, feeder.network).clip(
+        today.settings.max_loading
     )
     allowed = replace(today.allowed, max_loading=loading, rating=rating(feeder.network))
     return today.under(case=replace(today.case, feeder=feeder), allowed=allowed, keep_baseline=True)

@@ -1,7 +1,7 @@
 """A built plan, run through sampled or real days hour by hour."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from typing import Self
 
@@ -14,7 +14,7 @@ from moteo_bench.problems.evcs.grid.network import Flow
 from moteo_bench.problems.evcs.grid.storage import Batteries
 from moteo_bench.problems.evcs.model import Assessment, StationModel
 from moteo_bench.problems.evcs.operation._corrective_control import CorrectiveControl, GridLimits
-from moteo_bench.problems.evcs.operation._standard import Demand, Standard
+from moteo_bench.problems.evcs.operation._standard import Demand, Reserve, Standard
 from moteo_bench.problems.evcs.operation.connections import Connections
 from moteo_bench.problems.evcs.operation.controller import Controller, Hours, Meters, Orders, likest_day
 from moteo_bench.problems.evcs.operation.shared_connection import Charging, share_connection
@@ -98,6 +98,10 @@ class Simulator:
         assets = partial(model.asset_demand, found.plans) if found.plans.assets else None
         plan = found.plans, found.schedule_mw[0], found.service
         return cls(model.case, model.settings, *plan, Standard.of(today), assets)
+
+    def keeping(self, reserve: Reserve | None) -> Self:
+        """The same plan and controller, judged with this reserve."""
+        return self if reserve is None else replace(self, against=replace(self.standard, reserve=reserve))
 
     @cached_property
     def limits(self) -> GridLimits:
