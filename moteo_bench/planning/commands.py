@@ -6,7 +6,6 @@ from copy import copy
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 from joblib import cpu_count
@@ -160,14 +159,18 @@ def _searched(
     record = searches.main(spec, problem)
     step("Choosing a plan")
     found = recommend(problem, record, preference, partial(searches.further, spec, preference.key))
-    rule: dict[str, Any] = {"recommend": preference.rule}  # the saved config names its objectives
-    rule |= {} if preference.rule == "compromise" else {"weights": None}
-    origin = _Origin(reads, replace(job, values=(saved or job).values | rule), searches)
+    origin = _Origin(reads, _as_saved(saved or job, preference), searches)
     plan = found.operation.plan if found.operation else None
     result = Result(problem, plan, found.search, why_no_plan=found.why_no_plan, origin=origin)
     if found.operation:
         result.operation = found.operation
     return result
+
+
+def _as_saved(job: Job, preference: Preference) -> Job:
+    """A saved config names its objectives, which alone would mean the compromise. So it names its rule."""
+    weights = job.values["weights"] if preference.rule == "compromise" else None
+    return replace(job, values=job.values | {"recommend": preference.rule, "weights": weights})
 
 
 def enumerate_command(job: Job) -> int:

@@ -60,7 +60,7 @@ def make_stages(job: Job) -> list[Result]:
     stages, out = _read_stages(job.values["demand"], job.values["years"]), job.values["out"]
     with compiling_meanwhile(job):
         base = commands.read_problem(job)
-    commands.preference_of(base, job)
+    saved = commands._as_saved(job, commands.preference_of(base, job))
     for stage in stages:  # a level that the model refuses stops the command before any search
         replace(base.settings, **_demand(base, stage))
     names = ["stages.csv", _CONFIG, *(f"{stage.folder}/plan.csv" for stage in stages)]
@@ -72,7 +72,7 @@ def make_stages(job: Job) -> list[Result]:
             results.append(_make_stage(stage, job, base, results, whole.aside))
             if results[-1].plan is None:
                 break
-        write_text(whole.aside / _CONFIG, job.to_yaml())
+        write_text(whole.aside / _CONFIG, saved.to_yaml())
         tables = _report(stages, results, whole.aside)
         whole.keep_last = results[-1].plan is None
     if tables:

@@ -185,6 +185,15 @@ def test_bills_are_those_of_a_replay_and_a_battery_that_follows_the_load_saves_m
     assert following.business.battery_saving > 1.1 * case.battery_saving
 
 
+def test_npv_buys_a_battery_that_earns_and_cheapest_does_not():
+    Path("tariff.csv").write_text("hour,price_per_kwh\n0-16,0.2\n16-24,2\n")
+    problem = weak(tariff="tariff.csv", dispatch="price", max_loading=9, max_bess_mwh=1, n_test_days=60)
+    cheapest, paying = (moteo_bench.plan(problem, recommend=rule, **QUICK) for rule in ("cheapest", "npv"))
+    assert paying.plan.bess_mwh.sum() == 1 and not cheapest.plan.has_battery.any()
+    assert paying.business.npv > cheapest.business.npv
+    assert paying.operation.total_cost > cheapest.operation.total_cost
+
+
 @pytest.mark.parametrize(
     ("words", "rule"),
     [

@@ -58,36 +58,42 @@ class RemedySearch:
 
     def run(self, X: Floats) -> None:
         """`X` are the plans to start from."""
-        plain = Ladder(self._surrogate, self._near.without(batteries=True, connections=True))
-        managed = Ladder(self._surrogate, self._near.without(batteries=True, connections=False))
-        X = np.vstack([X, plain.as_evaluated(X), managed.as_evaluated(X)])
+        ladders = self._ladders()
+        if self.preference.objective not in self.preference.objectives:  # so `X` need not come near the best
+            X = np.vstack([X, self._searched(Ladder(self._surrogate, {}), self.preference.objective)])
+        X = np.vstack(
+            [X, *(ladder.as_evaluated(X) for name, ladder in ladders.items() if name != "batteries")]
+        )
         pool = self._surrogate(X)
-        starts = [self._descended(pool, remedies) for remedies in (TITLES, ["siting"])]
-        starts = [start for start in starts if start is not None]
+        starts = [start for each in (list(TITLES), ["siting"]) if (start := self._descended(pool, each))]
         for start in starts:
             self._keep(start.remedy[0], self._held(start.X[0]))
-        if starts and all(self._held(start.X[0]) for start in starts):
-            return
+        if failing := [start.X[0] for start in starts if not self._held(start.X[0])] if starts else [X[0]]:
+            step("The best plan breaks a limit too often, so comparing remedies")
+            self._compare(ladders, X, failing[0])
 
-        step("The best plan breaks a limit too often, so comparing remedies")
-        first = next((start.X[0] for start in starts if not self._held(start.X[0])), X[0])
-        self._surrogate.design = DesignHours.of(
-            self.problem.model, self._trial.last or self._trial.run(self._operate(first))
-        )
-        coding = self.problem.coding
-        has_batteries = bool((coding.bess_max if coding.bess_choices is None else coding.bess_choices).any())
-        ladders = {"siting": plain}
-        ladders |= {"connection": managed} if coding.connection_choices_kw is not None else {}
-        ladders |= {"batteries": Ladder(self._surrogate, {})} if has_batteries else {}
-        found = [X, first[None]]
-        for name, ladder in ladders.items():
-            if (record := self.search(ladder, name)).status == "failed":
-                raise RuntimeError(f"The search for remedies failed.\n{record.traceback}")
-            if record.status == "ok":
-                found.append(in_orderable_sizes(self.problem, ladder.as_evaluated(best_found(record)[0])))
-        pool = self._surrogate(np.vstack(found))
+    def _ladders(self) -> dict[str, Ladder]:
+        """Of the remedies that the problem's variables allow."""
+        coding, without = self.problem.coding, self._near.without
+        held = {"siting": without(batteries=True, connections=True)}
+        if coding.connection_choices_kw is not None:
+            held["connection"] = without(batteries=True, connections=False)
+        if (coding.bess_max if coding.bess_choices is None else coding.bess_choices).any():
+            held["batteries"] = {}
+        return {name: Ladder(self._surrogate, values) for name, values in held.items()}
+
+    def _searched(self, ladder: Ladder, name: str) -> Floats:
+        if (record := self.search(ladder, name)).status == "failed":
+            raise RuntimeError(f"The search for remedies failed.\n{record.traceback}")
+        X = best_found(record)[0] if record.status == "ok" else record.X
+        return in_orderable_sizes(self.problem, ladder.as_evaluated(X))
+
+    def _compare(self, ladders: dict[str, Ladder], X: Floats, failing: Floats) -> None:
+        run = self._trial.last or self._trial.run(self._operate(failing))
+        self._surrogate.design = DesignHours.of(self.problem.model, run)
+        pool = self._surrogate(np.vstack([X, failing, *map(self._searched, ladders.values(), ladders)]))
         bare = self._rungs(pool, ["siting"])
-        for x in bare.X[_spread(len(bare.X), 3)] if has_batteries else ():
+        for x in bare.X[_spread(len(bare.X), 3)] if "batteries" in ladders else ():
             pool = pool.joined(self._surrogate(self._near.with_batteries(x)))
         for name in ladders:
             self._keep(name, self._climbed(self._rungs(pool, [name]), name))
@@ -125,11 +131,11 @@ class RemedySearch:
     def _money(self, operation: Operation, run: SampledRun) -> float:
         return -operation.business(run).npv if self.preference.rule == "npv" else operation.total_cost
 
-    def _descended(self, pool: Estimates, remedies: "dict[str, str] | list[str]") -> Estimates | None:
+    def _descended(self, pool: Estimates, remedies: list[str]) -> Estimates | None:
         """The best plan with one of these remedies that neighbours lead to, whatever the grid's limits."""
         best = None
         for _ in range(_MOST_STEPS):
-            rows = np.flatnonzero(pool.feasible & np.isin(pool.remedy, list(remedies)))
+            rows = np.flatnonzero(pool.feasible & np.isin(pool.remedy, remedies))
             if not len(rows) or (best is not None and pool.money[rows].min() >= best.money[0] - 1e-6):
                 break
             best = pool.take([rows[pool.money[rows].argmin()]])

@@ -98,7 +98,11 @@ def test_each_price_effect_is_what_setting_that_price_gives():
     assert effects[0].key == "charging_price" and swings == sorted(swings, reverse=True)
     prices = model.settings.price_list
     settings = {"tariff": ["energy_price"], "land": [key for key in CNY_KEYS if key.startswith("land")]}
-    for effect in effects:
+    (demand,) = (effect for effect in effects if effect.key == "demand")
+    case = business(model, found)
+    earned = (case.revenue - 0.158 * case.energy_kwh) * (1 - 1.08**-20) / 0.08
+    assert demand.npv_high - case.npv == pytest.approx(0.2 * earned)
+    for effect in set(effects) - {demand}:
         changed = {key: 1.2 * prices[key] for key in settings.get(effect.key, [effect.key]) if key in prices}
         results = case_of(TWO, **keys, **changed or {"discount_rate": 0.096})[1].objectives
         assert (results["npv"][0], results["cost"][0]) == pytest.approx((effect.npv_high, effect.cost_high))
