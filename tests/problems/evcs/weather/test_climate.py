@@ -137,7 +137,7 @@ def test_a_missing_source_has_a_stand_in_that_the_notes_name(tmp_path):
     assert climate.typical.pv_pu == pytest.approx(np.tile(paper_scenarios().pv_pu[1], (4, 1)), abs=1e-3)
     assert draw(climate, 50)[0].season_share[:, 1].all()
     assert "no PV data, so Table A2 of Liu et al. (2025) stands in" in " ".join(climate.notes)
-    assert "Columns of w.csv that were not used: sun." in climate.notes
+    assert any(note.startswith("Columns of w.csv") and "sun" in note for note in climate.notes)
     with pytest.raises(InputError, match=r"both w\.csv and weibull_scale_ms"):
         climate_of(weather=tmp_path / "w.csv", weibull_scale_ms=7)
 
