@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from threadpoolctl import threadpool_limits
 
-RELEASE = "30233ca"
+RELEASE = "abf7007"
 _FIGURES = []
 _SERVE = """
 import sys
