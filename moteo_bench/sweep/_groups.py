@@ -8,23 +8,19 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from hydra import version
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.utils import create_config_search_path
 from hydra.core.config_search_path import SearchPathQuery
-from hydra.core.hydra_config import HydraConfig
-from hydra.core.singleton import Singleton
-from hydra.core.utils import JobRuntime, setup_globals
 from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.basecontainer import BaseContainer
 from omegaconf.errors import OmegaConfBaseException
 
 from moteo_bench import conf
 from moteo_bench.problems.errors import InputError, unknown
 from moteo_bench.sweep._yaml import checked_text
 from moteo_bench.sweep.config_file import literal
+from moteo_bench.sweep.hydra_keys import _own_hydra
 from moteo_bench.sweep.identity.fresh import importable, look_in
 
 OUR_FOLDER = Path(conf.__file__).resolve().parent
@@ -62,7 +58,7 @@ class Groups:
 
     def _loader(self, users_before: str) -> ConfigLoaderImpl:
         """Hydra searches "main", which is our folder, before "schema"."""
-        with own_hydra():
+        with _own_hydra():
             search_path = create_config_search_path("pkg://moteo_bench.conf")
             for folder in self.folders:
                 search_path.prepend("user", f"file://{folder}", anchor=SearchPathQuery(provider=users_before))
@@ -105,7 +101,7 @@ class Groups:
     def _written(self, part: str, name: str, shared: Sequence[str] = (), *, resolve: bool = False) -> Any:
         if isinstance(name, str) and (part, name) in self._added:
             return dict(self._added[part, name])
-        with as_input_error(), own_hydra():
+        with as_input_error(), _own_hydra():
             node = self._compose(*shared, self._choice(part, name))[part]
             return OmegaConf.to_container(node, resolve=resolve)
 
@@ -149,7 +145,7 @@ class Groups:
             loader = self.loader
             if self._users_own.intersection(overrides):
                 loader = self._loader(users_before="main")
-            with as_input_error(), own_hydra():
+            with as_input_error(), _own_hydra():
                 composed[key] = loader.load_configuration(
                     self.command, list(overrides), RunMode.RUN, from_shell=False
                 )
@@ -169,25 +165,6 @@ def _included(text: str) -> list[str]:
             pairs = entry.items() if isinstance(entry, dict) else [("", entry)]
             entries += [f"{group.split()[-1]}/{name}" if group else str(name) for group, name in pairs]
     return [re.sub(r"@[^/]*", "", entry) for entry in entries]
-
-
-@contextmanager
-def own_hydra() -> Iterator[None]:
-    """Set Hydra up for the block. The caller may be a Hydra application, whose state stays as it is."""
-    kinds: tuple[type, ...] = (version.VersionBase, HydraConfig, JobRuntime)
-    theirs = {kind: Singleton._instances.pop(kind) for kind in kinds if kind in Singleton._instances}
-    resolvers = BaseContainer._resolvers.copy()
-    try:
-        version.setbase("1.3")
-        setup_globals()
-        yield
-    finally:
-        for kind in kinds:
-            Singleton._instances.pop(kind, None)
-        Singleton._instances.update(theirs)
-        for name in ("now", "hydra", "python_version"):
-            BaseContainer._resolvers.pop(name, None)
-        BaseContainer._resolvers.update(resolvers)
 
 
 @contextmanager

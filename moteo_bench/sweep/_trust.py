@@ -4,6 +4,7 @@ They may name built-in code, and code that a YAML file in the user's config fold
 """
 
 import inspect
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -23,7 +24,7 @@ from moteo_bench.sweep.identity.code import code_digests
 from moteo_bench.sweep.identity.files import file_digests, texts
 from moteo_bench.sweep.identity.fresh import importable, is_held, look_in
 from moteo_bench.sweep.identity.modules import find_module, is_installed, is_plug_in, package_of
-from moteo_bench.sweep.targets import CODE_KEYS, OBJECT, locate, make_same_problem
+from moteo_bench.sweep.targets import CODE_KEYS, OBJECT, PROGRAM, locate, make_same_problem
 
 _BUILT_IN_KINDS = {"Problem", "Algorithm", "Repair", "Objective", "Constraint", "Asset"}
 _HARMLESS_RESOLVERS = ("oc.env", "now")
@@ -87,9 +88,17 @@ def _is_built_in(name: Any) -> bool:
 
 def _covers(own: _Mention, given: _Mention) -> bool:
     """A library's function, such as Hydra's `get_method`, may do anything with other arguments."""
+    if own.key == given.key == PROGRAM and isinstance(own.name, list) and isinstance(given.name, list):
+        return len(own.name) == len(given.name) and all(map(_is_same_word, own.name, given.name))
     if (own.key, own.name) != (given.key, given.name):
         return False
     return own.is_whole_part or own.key != "_target_" or own.node == given.node or _is_optimisers(own.name)
+
+
+def _is_same_word(written: object, resolved: object) -> bool:
+    """Of a program's command. A key that it refers to may have been any number."""
+    pattern = r"[-+\d.e]+".join(map(re.escape, re.split(r"\$\{[^{}]*\}", str(written))))
+    return written == resolved or bool(re.fullmatch(pattern, str(resolved)))
 
 
 def _is_optimisers(name: Any) -> bool:

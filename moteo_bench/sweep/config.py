@@ -11,10 +11,10 @@ from omegaconf import DictConfig, OmegaConf
 
 from moteo_bench.problems.errors import InputError, unknown
 from moteo_bench.problems.parameters import Range
-from moteo_bench.sweep._groups import Groups, as_input_error, own_hydra, user_folders
+from moteo_bench.sweep._groups import Groups, as_input_error, user_folders
 from moteo_bench.sweep._yaml import check_references
 from moteo_bench.sweep.config_file import ConfigFile, literal, to_yaml
-from moteo_bench.sweep.hydra_keys import check_hydra_keys
+from moteo_bench.sweep.hydra_keys import _own_hydra, check_hydra_keys
 from moteo_bench.sweep.overrides import Axis, check_size, instance_keys, parse
 
 PARTS = ("problem", "algorithm")
@@ -114,7 +114,7 @@ class Composer(Groups):
         seed = axes.get("seed") if "seed" in self._compose(*shared) else None
         grid = [a for a in axes.values() if not a.for_hydra and a.key != "experiment" and a is not seed]
         jobs = []
-        with as_input_error(), own_hydra():
+        with as_input_error(), _own_hydra():
             for values in product(*(axis.values for axis in grid)):
                 jobs += self._jobs_at(
                     shared, list(zip(grid, values, strict=True)), seed.values if seed else ()

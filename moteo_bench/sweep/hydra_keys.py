@@ -1,9 +1,15 @@
-"""Which of Hydra's own keys take effect here. Any other is refused, since it would be ignored."""
+"""Hydra's own state, and which of its keys take effect here. Any other would be ignored, so is refused."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+from hydra import version
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.singleton import Singleton
+from hydra.core.utils import JobRuntime, setup_globals
 from omegaconf import DictConfig, OmegaConf
+from omegaconf.basecontainer import BaseContainer
 
 from moteo_bench.problems.errors import InputError
 
@@ -25,6 +31,25 @@ _INSTEAD = {
     "launcher.backend": "Each run needs a process of its own.",
 }
 _HARMLESS = {"job.chdir": False, "launcher.backend": "loky", "sweep.subdir": ".", "output_subdir": None}
+
+
+@contextmanager
+def _own_hydra() -> Iterator[None]:
+    """Set Hydra up for the block. The caller may be a Hydra application, whose state stays as it is."""
+    kinds: tuple[type, ...] = (version.VersionBase, HydraConfig, JobRuntime)
+    theirs = {kind: Singleton._instances.pop(kind) for kind in kinds if kind in Singleton._instances}
+    resolvers = BaseContainer._resolvers.copy()
+    try:
+        version.setbase("1.3")
+        setup_globals()
+        yield
+    finally:
+        for kind in kinds:
+            Singleton._instances.pop(kind, None)
+        Singleton._instances.update(theirs)
+        for name in ("now", "hydra", "python_version"):
+            BaseContainer._resolvers.pop(name, None)
+        BaseContainer._resolvers.update(resolvers)
 
 
 def check_hydra_keys(default: DictConfig, given: DictConfig, *, launches: bool) -> list[str]:

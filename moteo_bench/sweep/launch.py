@@ -18,8 +18,8 @@ from tqdm import tqdm
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.parameters import Range
 from moteo_bench.store import RunSpec, Store
-from moteo_bench.sweep._groups import own_hydra
 from moteo_bench.sweep.config import Composer
+from moteo_bench.sweep.hydra_keys import _own_hydra
 from moteo_bench.sweep.overrides import quoted
 from moteo_bench.sweep.progress import watching
 from moteo_bench.sweep.queue import RunQueue, queued
@@ -126,7 +126,7 @@ class Launcher:
             with ProcessPoolExecutor(1) as pool:
                 pool.submit(worker).result()
         else:
-            with own_hydra():
+            with _own_hydra():
                 self._start_with_hydra(worker, n_jobs)
 
     def _start_with_hydra(self, worker: Worker, n_jobs: int) -> None:

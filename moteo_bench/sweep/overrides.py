@@ -11,6 +11,7 @@ from hydra.core.override_parser.types import Override, Quote, QuotedString, Tran
 from hydra.errors import HydraException
 
 from moteo_bench.problems.errors import InputError
+from moteo_bench.sweep.hydra_keys import _own_hydra
 
 MAX_RUNS = 1_000_000
 _SHORT = {"dispatch": "problem.dispatch", "objectives": "problem.objectives", "budget": "budget_cny"}
@@ -36,6 +37,7 @@ def quoted(text: object) -> str:
     return QuotedString(str(text).replace("${", r"\${"), Quote.single).with_quotes()
 
 
+@_own_hydra()
 def parse(arguments: Iterable[str], loader: Any) -> dict[str, Axis]:
     """The axes by key. A later argument replaces an earlier one of the same key."""
     parser = OverridesParser.create(config_loader=loader)

@@ -36,6 +36,7 @@ WAYS_IN = [
 def marker():
     """Importing it, or calling anything in it, leaves a folder."""
     Path("marker.py").write_text("import os\nos.mkdir('MARK')\ndef mark(*args, **keys): pass")
+    Path("algorithm/program.yaml").write_text("_command_: [sh, -c, 'sleep ${algorithm.s}']\ns: 1")
     Path("algorithm/picky.yaml").write_text(
         "_target_: plugins.Raises\ncallback: {_target_: hydra.utils.get_method, path: math.sqrt}"
     )
@@ -85,6 +86,7 @@ def test_neither_a_study_nor_a_config_file_runs_code(keys):
     "keys",
     [
         {"algorithm": {"_command_": ["mkdir", "MARK"]}},
+        {"algorithm": {"_command_": ["sh", "-c", "sleep 1; mkdir MARK"]}},
         {"algorithm": {"_function_": "marker.mark"}},
         {"weights": MKDIR, "problem": {"note": "${weights}"}},
         {"weights": "marker.mark", "problem": {"_target_": "${weights}"}},
@@ -116,6 +118,7 @@ def test_trust_and_the_users_own_yaml_files_allow_code(monkeypatch):
     monkeypatch.setenv("NOTE", "mine")
     job = job_of({"algorithm": picky, "problem": {"note": "${oc.env:NOTE} ${seed}"}})
     assert job.values["algorithm"]["pop_size"] == 7 and job.values["problem"]["note"] == "mine 1"
+    job_of({"algorithm": {"_command_": ["sh", "-c", "sleep 2.5"]}})
     job_of({"problem": {"_target_": "marker.mark"}}, "trust=true")
     assert Path("MARK").exists()
 
