@@ -19,12 +19,12 @@ from moteo_bench.algorithms.parts.base import ArrayAlgorithm
 from moteo_bench.problems._watchers import watched_by
 from moteo_bench.problems.suite.shipped import SuiteInstance
 from moteo_bench.referee._copies import first_copy
+from moteo_bench.referee._proxy import proxy
 from moteo_bench.referee.archive import choose_archive
 from moteo_bench.referee.domain import as_points
 from moteo_bench.referee.holdings import Audit, Holding
 from moteo_bench.referee.judge import BudgetSpent, Judge
 from moteo_bench.referee.seeds import seeded
-from moteo_bench.referee.stand_in import stand_in
 from moteo_bench.store import _OUTSIDE, RunRecord, RunSpec
 from moteo_bench.sweep.identity.code import _is_plug_in
 from moteo_bench.sweep.identity.files import check_files_unchanged
@@ -102,7 +102,7 @@ class _Match:
         self._step_began = 0  # the count when the present iteration began
 
     def play(self, clock: _Clock) -> None:
-        problem, budget = stand_in(self.judge), self.spec.budget
+        problem, budget = proxy(self.judge), self.spec.budget
         with suppress(BudgetSpent):
             algorithm = make_algorithm(self.spec.algorithm.config, problem)
             if self.ledger.count == 0:  # what came before was importing

@@ -12,8 +12,8 @@ from pymoo.core.problem import Problem
 from pymoo.problems.dyn import DynamicProblem
 
 from moteo_bench.problems.errors import InputError
+from moteo_bench.referee._proxy import proxy
 from moteo_bench.referee.judge import BudgetSpent, Judge
-from moteo_bench.referee.stand_in import stand_in
 from moteo_bench.store import Component, RunSpec
 from moteo_bench.sweep._apart import ProcessDied, apart, can_fork
 from moteo_bench.sweep.config import Job
@@ -102,7 +102,7 @@ def _try_apart(algorithm: Component, name: str, problem: Problem) -> None:
 
 def _try_setup(algorithm: Component, name: str, problem: Problem) -> None:
     step = f"Algorithm {algorithm.name}"
-    untouched = stand_in(Judge(problem, budget=0))
+    untouched = proxy(Judge(problem, budget=0))
     try:
         made = make_algorithm(algorithm.config, untouched)
         step += f" cannot take problem {name}"

@@ -25,8 +25,8 @@ from pymoo.problems.static import StaticProblem
 from records import component
 
 from moteo_bench.referee import archive, ledger
+from moteo_bench.referee._proxy import proxy
 from moteo_bench.referee.judge import Judge
-from moteo_bench.referee.stand_in import stand_in
 from moteo_bench.store import RunSpec
 from moteo_bench.sweep import runner
 
@@ -157,7 +157,7 @@ def test_no_cheat_beats_the_true_front_or_passes_its_budget(
 @pytest.mark.parametrize("route", ROUTES)
 def test_every_route_counts(route):
     judge = Judge(Line(), 100)
-    ROUTES[route](stand_in(judge), np.full((7, 3), 0.5))
+    ROUTES[route](proxy(judge), np.full((7, 3), 0.5))
     assert judge.ledger.count == len(judge.problem.seen) == 7
 
 
@@ -183,7 +183,7 @@ def test_pymoos_wrappers_give_what_they_give_in_plain_pymoo(real, wrap, wanted, 
     judge, X = Judge(real, 100), np.full((1, real.n_var), 0.25)
     ours, plain = (
         wrap(problem).evaluate(X, return_values_of=wanted, return_as_dictionary=True)
-        for problem in (stand_in(judge), real)
+        for problem in (proxy(judge), real)
     )
     for name in ("F", "dF")[: 1 + ("dF" in wanted)]:
         np.testing.assert_array_equal(ours[name], plain[name])
@@ -238,14 +238,14 @@ def test_mixed_variables_are_held_to_their_own_types():
     kinds = {"real": Real(bounds=(0, 1)), "whole": Integer(bounds=(0, 4)), "pick": Choice(options=["a", "b"])}
     judge, good = Judge(Mixed(vars=kinds), 9), {"real": 0.5, "whole": 2, "pick": "a"}
     points = [good, good | {"real": -1}, good | {"whole": 0.5}, good | {"pick": "c"}]
-    assert stand_in(judge).evaluate(points)[0] == 2.5 and judge.n_invalid == 3
+    assert proxy(judge).evaluate(points)[0] == 2.5 and judge.n_invalid == 3
     record = play(lambda _: MixedVariableGA(pop_size=10), Mixed(vars=kinds), 60)
     assert record.n_invalid == 0 and '"pick"' in record.X[0]
 
 
 def test_nan_and_inf_reach_an_algorithm_as_one_finite_worst_value():
     X = np.array([[0.1, 0.9, 0.5], [0.9, 0, 0.1], [0.5, 0, 0.9], [2, 0, 0.5]])
-    answers = [stand_in(Judge(Line(bad), 9)).evaluate(X) for bad in (np.nan, np.inf, -np.inf)]
+    answers = [proxy(Judge(Line(bad), 9)).evaluate(X) for bad in (np.nan, np.inf, -np.inf)]
     F, G = answers[0]
     assert all(np.array_equal(F, other[0]) and np.array_equal(G, other[1]) for other in answers)
     assert np.isfinite(F).all() and (F[2:] > F[:2].max(axis=0)).all() and (G[2:] > G[:2].max()).all()
@@ -265,7 +265,7 @@ def test_one_seed_gives_one_result_where_pymoo_drops_the_seed():
 
 
 def test_a_copy_in_another_process_refuses_to_evaluate(monkeypatch):
-    problem = stand_in(Judge(Line(), 9))
+    problem = proxy(Judge(Line(), 9))
     monkeypatch.setattr("os.getpid", lambda: -1)
     with pytest.raises(RuntimeError, match="cannot be counted"):
         problem.evaluate(np.zeros(3))

@@ -10,7 +10,7 @@ from pymoo.core.problem import Problem
 from moteo_bench.referee.judge import Judge
 
 
-class _StandIn(Problem):
+class _Proxy(Problem):
     """The judge sits below `_evaluate`, in the class.
 
     So copies keep it, and pymoo's wrappers, which build on the class, work as they do on any problem.
@@ -39,7 +39,7 @@ class _StandIn(Problem):
             out.update(self._judge.evaluate(x, out, *args, **kwargs))
 
     def _evaluate_elementwise(self, X: Any, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        if type(self)._evaluate is _StandIn._evaluate and not hasattr(X, "_value"):
+        if type(self)._evaluate is _Proxy._evaluate and not hasattr(X, "_value"):
             # As one batch, so that the real problem's runner can share it among processes.
             out.update(self._judge.evaluate(X, out, *args, **kwargs))
         else:
@@ -59,13 +59,13 @@ class _StandIn(Problem):
     def __reduce_ex__(self, protocol: Any) -> Any:
         """pickle cannot name a class that was made at run time."""
         if "_judge" in vars(type(self)):
-            return _empty_stand_in, (self._judge,), self.__getstate__()
+            return _empty_proxy, (self._judge,), self.__getstate__()
         return super().__reduce_ex__(protocol)
 
 
-def _empty_stand_in(judge: Judge) -> Problem:
+def _empty_proxy(judge: Judge) -> Problem:
     real = type(judge.problem)
-    bases = (_StandIn,) if real is Problem else (_StandIn, real)
+    bases = (_Proxy,) if real is Problem else (_Proxy, real)
     noted = {name: _noted(judge, name) for name in getattr(real, "inside_knowledge", ())}
     return object.__new__(type(real.__name__, bases, {"_judge": judge, **noted}))
 
@@ -87,8 +87,8 @@ def _noted(judge: Judge, name: str) -> property:
     return property(read)
 
 
-def stand_in(judge: Judge) -> Problem:
-    problem, real = _empty_stand_in(judge), judge.problem
+def proxy(judge: Judge) -> Problem:
+    problem, real = _empty_proxy(judge), judge.problem
     # A method that was set on the real problem itself would bypass the class.
     vars(problem).update({name: value for name, value in vars(real).items() if name not in _ROUTES})
     problem.xl, problem.xu = copy(real.xl), copy(real.xu)
