@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from pymoo.core.algorithm import Algorithm
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from moteo_bench.placement._result import PlacementResult
     from moteo_bench.planning.result import Result
 
-Choice = str | Callable[..., Any] | Problem
+Choice: TypeAlias = str | Callable[..., Any] | Problem
 
 
 def _config(part: str, name: str, overrides: dict[str, Any]) -> dict[str, Any]:
@@ -128,7 +128,7 @@ def run_study(
     >>> with tempfile.TemporaryDirectory() as out:  # doctest: +ELLIPSIS
     ...     runs = run_study(problems="zdt1", algorithms="nsga2", n_evals=200, out=out, report=False)
     ...     print("Status:", *runs.status)
-    1 run...
+    Runs: ...
     Status: ok
     """
     from moteo_bench.report import write_report

@@ -110,9 +110,7 @@ def _read_plan(job: Job, problem: EVCSProblem, plan: Plan | None) -> tuple[Plan,
     if "assets" in paths:
         plan = replace(plan, assets=read_assets(paths["assets"]))
     if "reinforcement" in paths:
-        from moteo_bench.problems.evcs.inputs._reinforcement import (
-            read_reinforcement,
-        )  # it imports pandapower
+        from moteo_bench.problems.evcs.inputs._reinforcement import read_reinforcement  # slow to import
 
         plan = replace(plan, reinforcement=read_reinforcement(paths["reinforcement"], problem.model))
     return plan, [path for key, path in paths.items() if key != "storage"]

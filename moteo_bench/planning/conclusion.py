@@ -102,7 +102,7 @@ def what_to_reinforce(review: Studies) -> list[str]:
 
 def _at(operation: Operation, buses: Ints) -> str:
     feeder = operation.model.case.feeder
-    names = [feeder.bus_names and feeder.bus_names[i] for i in feeder.positions(buses, "The plan")]
+    names = [feeder.bus_names[i] if feeder.bus_names else None for i in feeder.positions(buses, "The plan")]
     return f"at bus{'es' * (len(buses) != 1)} {', '.join(map(bus_label, buses, names))}"
 
 

@@ -209,7 +209,9 @@ def existing_violations(model: StationModel) -> str:
 
 def violations_table(model: StationModel) -> Table:
     titles = {each.name: each.title for each in model.constraints}
-    rows = [[v.element, titles[v.constraint], v.value, v.limit, v.allowed] for v in model.allowed.violations]
+    rows: list[list[Cell]] = [
+        [v.element, titles[v.constraint], v.value, v.limit, v.allowed] for v in model.allowed.violations
+    ]
     more = [f"The first {_MOST_ROWS} of {len(rows):,}. The JSON file lists all."] * (len(rows) > _MOST_ROWS)
     columns = ["Element", "Limit", "With nothing built", "As set", "Allowed to a plan"]
     return Table("existing_violations", "Existing violations", columns, rows[:_MOST_ROWS], more)
@@ -222,7 +224,7 @@ def hosting_table(model: StationModel, found: HostingCapacity, most: int) -> Tab
     shown = order if len(order) <= most else np.r_[order[: most // 2], order[-most // 2 :]]
     rows: list[list[Cell]] = [
         [
-            bus_label(found.bus[i], names and names[found.position[i]]),
+            bus_label(found.bus[i], names[found.position[i]] if names else None),
             Numeral(f"{found.load_kw[i]:,.0f}"),
             titles[found.limit[i]],
             found.element[i],

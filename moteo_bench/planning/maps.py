@@ -102,20 +102,19 @@ def hosting_map(model: StationModel, found: HostingCapacity) -> Figure:
     figure.set_figwidth(PAGE_WIDTH_IN)
     lines = list(bus_xy[feeder.links[feeder.link_closed]])
     axes.add_collection(LineCollection(lines, colors=INK, lw=0.7, zorder=2, label="Power line"))
-    axes.scatter(*bus_xy[feeder.is_slack].T, s=70, marker="s", c=INK, zorder=4, label="Substation")
+    x, y = bus_xy[feeder.is_slack].T
+    axes.scatter(x, y, s=70, marker="s", c=INK, zorder=4, label="Substation")
     _numbers(axes, bus_xy, feeder.bus_ids)
-    has_room, size = (found.load_kw >= 1) & np.isfinite(found.load_kw), min(70, 12_000 / len(bus_xy))
-    if has_room.any():
+    (x, y), size = bus_xy[found.position].T, min(70, 12_000 / len(bus_xy))
+    if (has_room := (found.load_kw >= 1) & np.isfinite(found.load_kw)).any():
         load_kw = found.load_kw[has_room]
         norm = LogNorm() if load_kw.max() > 20 * load_kw.min() else None
         dots = axes.scatter(
-            *bus_xy[found.position[has_room]].T, s=size, c=load_kw, norm=norm, cmap="viridis", lw=0, zorder=3
+            x[has_room], y[has_room], size, load_kw, norm=norm, cmap="viridis", lw=0, zorder=3
         )
         figure.colorbar(dots, shrink=0.6, format="{x:,.0f}", label="Load that this bus alone can add (kW)")
     if (is_full := found.load_kw < 1).any():
-        axes.scatter(
-            *bus_xy[found.position[is_full]].T, s=size, c=_SITE, marker="x", zorder=3, label="No room"
-        )
+        axes.scatter(x[is_full], y[is_full], s=size, c=_SITE, marker="x", zorder=3, label="No room")
     return _finished(figure, [(axes, bus_xy, km_per_unit(model)[1])])
 
 

@@ -2,6 +2,7 @@
 
 import gc
 import json
+from dataclasses import replace
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -98,6 +99,8 @@ def test_reinforcement_is_paid_for_confirmed_and_read_again(quick, monkeypatch):
         assert again.operation.total_cost == pytest.approx(found["total_cost"])
         assert again.stress.violation_chance == found["unseen_days"]["violation_chance"]
     assert moteo_bench.evaluate(result.problem, result.stations).stress.violation_chance > 0.05
+    with pytest.raises(InputError, match="reinforces 0-1 of another feeder"):
+        moteo_bench.evaluate("evcs33", replace(result.plan, bus=[5], chargers=[4]), n_days=1)
     Path("mine.csv").write_text("from_bus,to_bus,how,count\n0,7,like,1\n")
     with pytest.raises(InputError, match="row 2: no line or transformer in service joins the buses 0 and 7"):
         moteo_bench.evaluate("out/config.yaml", reinforcement="mine.csv")

@@ -125,7 +125,7 @@ class RemedySearch:
         )
         if key not in self._tried:
             run = self._trial.passed(operation := operate(self.problem, plan))
-            self._tried[key] = run and Held(x, operation, self._money(operation, run))
+            self._tried[key] = Held(x, operation, self._money(operation, run)) if run else None
         return self._tried[key]
 
     def _money(self, operation: Operation, run: SampledRun) -> float:

@@ -50,7 +50,7 @@ class Remedies:
                 "reinforcement": [measure.row for measure in plan.reinforcement],
             }
 
-        return {name: plan and figures(plan, self._runs[name]) for name, plan in self.best.items()}
+        return {name: figures(plan, self._runs[name]) if plan else None for name, plan in self.best.items()}
 
     def summary(self) -> dict[str, Any]:
         about = {"rule": self.rule, "reliability": self.reliability, "days": self.n_days}

@@ -210,7 +210,7 @@ def year_figure(year: OwnYear) -> "Figure":
         for plan, alone in columns.items():
             (without,) = axes.plot(every, with_gaps(alone), c=GREY, lw=0.7)
             (with_plan,) = axes.plot(every, with_gaps(plan), c="#0072B2", lw=0.8)
-        lines = [axes.axhline(bound, c="#D55E00", lw=0.9) for bound in bounds]
+        lines = [axes.axhline(float(bound), c="#D55E00", lw=0.9) for bound in bounds]
         axes.xaxis.set_major_locator(locator := AutoDateLocator())
         axes.xaxis.set_major_formatter(
             DateFormatter("%d %b") if year.real.typical_year else ConciseDateFormatter(locator)

@@ -110,7 +110,16 @@ def reinforced_model(
 ) -> StationModel:
     """The model on the stronger feeder. Loss and existing violations are still judged against today's."""
     old = today.case.feeder
-    feeder = reinforced_feeder(old, solver or read_elements(old, today.settings.road_km)[0], measures)
+    if solver is None:  # the measures may then be from anywhere
+        solver, elements = read_elements(old, today.settings.road_km)
+        known = {(each.table, each.index, each.buses, each.branches) for each in elements}
+        for each in (measure.asset for measure in measures):
+            if (each.table, each.index, each.buses, each.branches) not in known:
+                raise InputError(
+                    f"The plan reinforces {each.buses[0]}-{each.buses[1]} of another feeder. "
+                    "Give this one's as a table: reinforcement=FILE."
+                )
+    feeder = reinforced_feeder(old, solver, measures)
     loading = on_routes(today.allowed.max_loading, old.network, feeder.network).clip(
         today.settings.max_loading
     )

@@ -97,6 +97,7 @@ def test_energy_is_conserved_within_the_batteries_limits(
     other = copy(problem)
     other.model = problem.model.under()
     other.model.batteries = replace(problem.model.batteries, efficiency=efficiency)
+    other.model = other.model.under(case=other.model.case)  # which dispatches with those batteries
     built = build(other, replace(PLAN, bess_mwh=mwh, bess_mw=mw), **keys)
     ev_mw = busier * built.charge(sample.queues).load_mw
     found = run(built, sample, ev_mw)
