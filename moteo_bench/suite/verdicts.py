@@ -42,7 +42,8 @@ def plan_faults(problem: Problem, X: np.ndarray, F: Floats, tolerance: float = T
         true_F, G, H = problem.evaluate(X.copy(), return_values_of=["F", "G", "H"])
     faults = []
     scale = np.maximum(np.abs(true_F), 1e-6 * np.abs(true_F).max(axis=0))
-    wrong = ~(np.abs(F - true_F) <= tolerance * scale + 1e-12)
+    own_error = getattr(problem, "objective_error", 1e-12)  # absolute, of a solver inside the problem
+    wrong = ~(np.abs(F - true_F) <= tolerance * scale + own_error)
     if wrong.any():
         row, column = np.argwhere(wrong)[0]
         faults.append(
