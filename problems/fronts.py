@@ -4,7 +4,6 @@ from math import comb
 
 import moocore
 import numpy as np
-from pymoo.util.ref_dirs import get_reference_directions
 
 from moteo_bench.problems.arrays import Floats
 
@@ -33,6 +32,7 @@ def zdt(number: int) -> Floats:
 
 def simplex(n_obj: int) -> Floats:
     """Das-Dennis points that sum to 1. Beyond ten objectives, a second layer lies halfway to the centre."""
+    from pymoo.util.ref_dirs import get_reference_directions  # slow to import
 
     def layer(most: int) -> Floats:
         partitions = max(p for p in range(1, CURVE_POINTS) if comb(p + n_obj - 1, p) <= most)

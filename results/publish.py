@@ -64,7 +64,7 @@ STUDIES = {
         f"problem=sphere,ackley,rastrigin problem.shift=null,1 seed=range(11) algorithm={SIX},nsga2,gde3"
     ),
     "classic": Published(f"experiment=classic algorithm={SIX} seed=range(5)"),
-    "placement": Published("experiment=placement"),
+    "placement": Published("experiment=placement problem=dg33,dg69,cap33,cap69,dg33_pf,dg85,cap85,dg118"),
     "sparse_moves": Published("experiment=sparse_moves", "pls"),
     "unseen_bbob_ext": Published("experiment=unseen_bbob_ext", "moteo_si"),
     "seen_unbiased": Published("experiment=seen_unbiased", "moteo_si", is_renewable=True),

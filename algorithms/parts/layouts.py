@@ -140,7 +140,10 @@ class Layouts:
     @cached_property
     def by_distance(self) -> Indices:
         """For each site, all sites from the nearest to the farthest."""
-        return np.argsort(self.spacing_km, axis=1, kind="stable")
+        order: Any = np.empty(self.spacing_km.shape, np.int32)  # by rows, to spare a large feeder's memory
+        for site, distances_km in enumerate(self.spacing_km):
+            order[site] = np.argsort(distances_km, kind="stable")
+        return np.asarray(order)
 
     def repaired(
         self, site: Indices, keep: Indices, rng: np.random.Generator, chargers: Indices | None = None

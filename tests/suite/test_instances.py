@@ -87,9 +87,12 @@ def test_a_subclass_with_other_results_is_not_the_instance():
         assert Dearer(**shipped.instances()["evcs85"].settings).pareto_front() is None
 
 
+WITHOUT_SCORES = ("cmopso", "nsde")  # as docs/suite.md says
+
+
 def test_the_baselines_are_todays_algorithms_on_every_instance_and_seed():
     composer = Composer("run")
-    names = composer.options("algorithm")
+    names = [name for name in composer.options("algorithm") if name not in WITHOUT_SCORES]
     specs = check_jobs(composer.jobs(["problem=evcs85", f"algorithm={','.join(names)}"], multirun=True)).specs
     baselines = shipped.baselines()
     assert {spec.algorithm.name: spec.algorithm.id for spec in specs} == {

@@ -33,7 +33,9 @@ TOWN = " ".join(
 )
 INFORMED = ["siting", "nsga3_repair", "moteo_gm_repair"]
 PROBLEMS = [
-    f"problem={path.stem}" for path in sorted(ROOT.glob("conf/problem/*.yaml")) if path.stem != "evcs"
+    f"problem={path.stem}"
+    for path in sorted(ROOT.glob("conf/problem/*.yaml"))
+    if path.stem not in ("evcs", "placement")  # these need a feeder
 ]
 PROBLEMS += [
     "problem=zdt4 problem.shift=1",
