@@ -238,7 +238,8 @@ class AssetSet:
     def _by_kind(self, placements: Placements) -> Iterator[tuple[str, list[int], dict[str, Floats]]]:
         for kind, variables in self.variables.items():
             own = placements.columns(kind)
-            yield kind, own, {name: placements.values[name][:, own] for name in variables}
+            values = placements.values if own else dict.fromkeys(variables, placements.size)  # none is built
+            yield kind, own, {name: values[name][:, own] for name in variables}
 
     def demand(
         self,
