@@ -23,13 +23,21 @@ def is_compiled() -> bool:
 
 def compile_walks() -> None:
     """Learn from random results, and walk once, on a street with one station."""
-    rng, place = np.random.default_rng(0), np.arange(float(_SITES))
+    plans, place = _random_front(), np.arange(float(_SITES))
     km, evenly = np.abs(place[:, None] - place), np.full(_SITES, 1 / _SITES)
     layouts = Layouts(1, np.array([_SITES, 3, 0, 0]), 2, np.arange(2, 5), 1.0, km, km, evenly, 1.0, 20.0, 9.0)
-    X, F = rng.random((_PLANS, layouts.n_var)), np.sort(rng.random((_PLANS, 2)), axis=0) * [1, -1]
-    plans = Solutions.of(X, {"F": F, "G": -np.ones((_PLANS, 1)), "H": np.zeros((_PLANS, 0))})
-    thin_by_hypervolume(F, _PLANS // 2)
-    best_first(plans)
-    guide = Guide(Moves(layouts, rng, lambda n: X[:n]), 2, 1)
+    guide = Guide(Moves(layouts, np.random.default_rng(0), lambda n: plans.X[:n]), 2, 1)
     guide.learn(plans, plans)
     guide.propose(2, plans, np.arange(1.0, _PLANS + 1), [plans, plans])
+
+
+def compile_selection() -> None:
+    thin_by_hypervolume((plans := _random_front()).F, _PLANS // 2)
+    best_first(plans)
+
+
+def _random_front() -> Solutions:
+    rng = np.random.default_rng(0)
+    F = np.sort(rng.random((_PLANS, 2)), axis=0) * [1, -1]
+    outputs = {"F": F, "G": -np.ones((_PLANS, 1)), "H": np.zeros((_PLANS, 0))}
+    return Solutions.of(rng.random((_PLANS, 4)), outputs)

@@ -101,8 +101,10 @@ def what_to_reinforce(review: Studies) -> list[str]:
 
 
 def _at(operation: Operation, buses: Ints) -> str:
+    """By number, as the user wrote it. The table of stations has the names."""
     feeder = operation.model.case.feeder
-    names = [feeder.bus_names[i] if feeder.bus_names else None for i in feeder.positions(buses, "The plan")]
+    own = [feeder.bus_names[i] if feeder.bus_names else "" for i in feeder.positions(buses, "The plan")]
+    names = [name if name.isdecimal() else None for name in own]
     return f"at bus{'es' * (len(buses) != 1)} {', '.join(map(bus_label, buses, names))}"
 
 

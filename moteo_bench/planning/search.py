@@ -12,7 +12,7 @@ from pymoo.core.problem import Problem
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from moteo_bench.algorithms.siting_parts._warm_up import compile_walks, is_compiled
+from moteo_bench.algorithms.siting_parts._warm_up import compile_selection, compile_walks, is_compiled
 from moteo_bench.planning.progress import is_quiet
 from moteo_bench.problems.evcs import EVCSProblem
 from moteo_bench.render.background import in_background
@@ -26,7 +26,7 @@ from moteo_bench.sweep.specs import _without_later_defaults, digest
 _ARRAYS = ("X", "F", "G", "H", "checkpoint", "archive")
 _FIRST_RUN = (
     "This is the first plan since installing, so the power flow and the search are being compiled for this "
-    "machine. That takes some 15 seconds more, and the result is kept for later runs."
+    "machine. That takes 10 to 20 seconds, and the result is kept for later runs."
 )
 _MAIN, _FURTHER = "search", "search/remedies"
 _SITING = Component("siting", "siting", {"_target_": "moteo_bench.algorithms.Siting"}, [], {})
@@ -80,7 +80,7 @@ def compiling_meanwhile(job: Job) -> Iterator[None]:
         yield
         return
     print(paragraph(_FIRST_RUN), file=sys.stderr)
-    with in_background([compile_walks, is_compiled]) as results:  # a single job would get no worker
+    with in_background([compile_walks, compile_selection]) as results:
         yield
         import_module("pandapower")  # the report needs it, and the other core is still at work
         list(results)

@@ -15,7 +15,7 @@ import pytest
 
 import moteo_bench
 from moteo_bench import InputError, get_problem
-from moteo_bench.algorithms.siting_parts._warm_up import compile_walks, is_compiled
+from moteo_bench.algorithms.siting_parts._warm_up import compile_selection, compile_walks, is_compiled
 from moteo_bench.algorithms.siting_parts.walk import anneal
 from moteo_bench.planning import commands, search
 from moteo_bench.planning._files import check_columns
@@ -260,4 +260,5 @@ def test_the_warm_up_compiles_the_very_kernels_that_a_search_needs():
     moteo_bench.plan(weak(), n_evals=200, recommend="compromise")
     before = len(anneal.signatures)
     compile_walks()
+    compile_selection()
     assert is_compiled() and len(anneal.signatures) == before == 1
