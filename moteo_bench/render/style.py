@@ -264,8 +264,15 @@ def _rendered(figure: Figure) -> tuple[Image.Image, bytes, bytes]:
 
 def _use_the_small_font(figure: Figure) -> None:
     """Where it has the glyphs. Cutting the whole font for a PDF takes a quarter of a figure's time."""
-    whole = font_manager.findfont("DejaVu Sans")
     has = {"\n", *map(chr, font_manager.get_font(_SMALL_FONT).get_charmap())}
     for text in figure.findobj(Text):
-        if has.issuperset(text.get_text()) and font_manager.findfont(text.get_fontproperties()) == whole:
-            text.get_fontproperties().set_file(_SMALL_FONT)
+        font = text.get_fontproperties()
+        is_plain = (font.get_family()[0], font.get_weight(), font.get_style()) == (
+            "DejaVu Sans",
+            "normal",
+            "normal",
+        )
+        if is_plain and text.get_text() and has.issuperset(text.get_text()):
+            font = font.copy()  # matplotlib's caches hold the original as a key
+            font.set_file(_SMALL_FONT)
+            text.set_fontproperties(font)

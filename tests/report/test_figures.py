@@ -123,3 +123,16 @@ def test_the_sensitivity_figure_shows_the_lowest_cost_in_a_band(tmp_path):
     assert axes.lines[0].get_xydata().tolist() == [[1, 3], [2, 4], [10, 12]]
     band = axes.collections[0].get_paths()[0].vertices
     assert set(band[band[:, 0] == 10, 1]) == {10, 14}
+
+
+def test_the_small_font_serves_plain_latin_text_only_and_changes_no_shared_font(tmp_path):
+    figure, (axes,) = style.panels()
+    texts = [
+        axes.set_xlabel("Loss (σ)"),
+        axes.set_ylabel("Потери"),
+        axes.set_title("Bold", fontweight="bold"),
+    ]
+    before = texts[0].get_fontproperties()
+    style.save(figure, tmp_path / "figure")
+    assert [bool(text.get_fontproperties().get_file()) for text in texts] == [True, False, False]
+    assert before.get_file() is None
