@@ -112,7 +112,7 @@ class DayGrid:
         unsolved = np.isnan(figures[0])
         if unsolved.any():
             if not sweep or sweep.fallback:
-                for plan in np.flatnonzero(unsolved.any(axis=1)):
+                for plan in np.flatnonzero(unsolved.any(axis=1)).tolist():
                     flow = self._by_hour(added, plan, days := unsolved[plan], branches)
                     figures[:, plan, days] = _figures(flow, self._allowed_pu)
                     for ours, found in zip(hourly, (flow.vm_pu, *(flow.branches or ())), strict=False):

@@ -200,7 +200,7 @@ class _Hours:
                 _set_power(dss, kind, name, kva[when])
             for i, loads in added.items():
                 for name in loads:
-                    _set_power(dss, "load", name, 1e3 * added_mva[when][i] / len(loads))
+                    _set_power(dss, "load", name, 1e3 * complex(added_mva[when][i]) / len(loads))
             if settles(dss):
                 self.loss_mw[when] = dss.Circuit.Losses()[0] / 1e6
                 self.vm_pu[when] = meter.read_pu()
@@ -221,7 +221,7 @@ class _Hours:
             yield dict(zip(names, values[solved].max(axis=0, initial=-np.inf).tolist(), strict=True))
 
 
-def _hourly_powers(dss: Any, case: Case, net: Any) -> Iterator[tuple[str, str, Complexes]]:
+def _hourly_powers(dss: Any, case: Case, net: Any) -> Iterator[tuple[str, str, Any]]:
     """Each element that changes by the hour, with its setting in kVA, or its irradiance, in every hour."""
     for table, index, p_mw, q_mvar in case.element_powers(case.climate.typical, net):
         rows = net[table].loc[index]

@@ -115,7 +115,7 @@ def _tap_controllers(net: Any, controllers: Any, source: str) -> list[str]:
     others = 0
     for each in controllers["object"][controllers.in_service.astype(bool)]:
         # A file's reader gives a dictionary. Files of pandapower 2 have other names.
-        state = (
+        state: Any = (
             each
             if isinstance(each, dict)
             else {"_class": type(each).__name__, **getattr(each, "__dict__", {})}

@@ -19,7 +19,7 @@ from moteo_bench.problems.arrays import Bools, Complexes, Floats, Ints
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.grid.feeder import Feeder
 from moteo_bench.problems.evcs.grid.general_flow import GeneralFlow
-from moteo_bench.problems.evcs.grid.network import NO_REGULATORS, Network
+from moteo_bench.problems.evcs.grid.network import NO_REGULATORS, Network, Regulators
 from moteo_bench.problems.evcs.grid.tree import _fed_by, can_sweep
 from moteo_bench.problems.evcs.inputs.feeders.pandapower_checks import checked_copy
 from moteo_bench.problems.evcs.inputs.feeders.pandapower_elements import read_elements
@@ -127,7 +127,7 @@ def _attempts(net: Any) -> Iterator[dict[str, Any]]:
         start = _PATIENT | {"init_vm_pu": _no_load_voltages(net)}
         yield from (start | {"init_va_degree": "dc"}, start | {"init_va_degree": "flat"})
 
-    usual = {}, _PATIENT, _PATIENT | {"init": "flat"}
+    usual: list[dict[str, Any]] = [{}, _PATIENT, _PATIENT | {"init": "flat"}]
     at_flat_start_mva = (_ratios(net) - 1).abs() * 100 * net.trafo.sn_mva / net.trafo.vk_percent.abs()
     is_stiff = (at_flat_start_mva[net.trafo.in_service] > _STIFF_MVA).any()
     return chain(from_no_load(), usual) if is_stiff else chain(usual, from_no_load())
@@ -162,7 +162,7 @@ def _workable_regulators(network: Network, net: Any, bus_ids: Ints) -> tuple[Net
     feeds = feeds.reshape(len(node), network.n_nodes + 1)
     size, senses = feeds.sum(axis=1), feeds[:, node]  # senses[i, j]: i supplies the bus that j senses
     works = senses.diagonal() & ~(senses & (size[:, None] < size)).any(axis=0)
-    network = replace(network, regulators=regulators._make(values[works] for values in regulators))
+    network = replace(network, regulators=Regulators._make(values[works] for values in regulators))
     fixed = trafo.index[_regulator_of(network, bus_ids, trafo) < 0]
     net.trafo.loc[fixed, "regulated_bus"] = np.nan
     notes = []

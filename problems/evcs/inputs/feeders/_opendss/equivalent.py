@@ -299,7 +299,7 @@ class Equivalent:
 
     def _as_net(self) -> Any:
         net = empty_net(name=self.circuit.name, f_hz=self.circuit.hz)
-        makers = {
+        makers: dict[str, tuple[Any, dict[str, Any]]] = {
             "bus": (lambda net, **columns: pp.create_buses(net, len(columns["vn_kv"]), **columns), {}),
             "line": (pp.create_lines_from_parameters, {}),
             "trafo": (pp.create_transformers_from_parameters, {}),

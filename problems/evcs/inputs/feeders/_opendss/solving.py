@@ -75,7 +75,7 @@ def run(dss: Any, command: str) -> None:
 
 
 def settles(dss: Any) -> bool:
-    """Solve, and if that fails, once more with two common causes removed.
+    """Solve, and if that fails, again with two common causes removed.
 
     A capacitor may switch on and off for ever, so its control rests. Some load models jump at their voltage
     limits, and a solution on the jump needs a wider tolerance.
@@ -92,7 +92,7 @@ def settles(dss: Any) -> bool:
         return True
     controls = [dss.CapControls.Name() for _ in dss.CapControls]
     dss.Text.Commands([f"disable capcontrol.{name}" for name in controls] + ["makebuslist"])
-    at_last = solved(max(own, 1e-3))
+    at_last = any(solved(max(own, wider)) for wider in (1e-3, 3e-3))
     dss.Text.Commands([f"enable capcontrol.{name}" for name in controls] + [f"set tolerance={own}"])
     return at_last
 
