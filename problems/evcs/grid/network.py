@@ -57,6 +57,7 @@ class Network:
     max_i_to: Floats
     slack_va_rad: Floats | None = None  # None: all 0. Angles matter only where branches join two slacks
     regulators: Regulators = NO_REGULATORS
+    inner_slacks: tuple[int, ...] = ()  # slack nodes within a source, behind its own impedance
 
     @property
     def n_nodes(self) -> int:
@@ -64,8 +65,8 @@ class Network:
 
     @property
     def in_source(self) -> Bools:
-        """The branches from a slack that has no bus. They are a source's impedance, and lose nothing."""
-        return np.isin(self.from_node, np.setdiff1d(self.slack_node, self.node_of_bus))
+        """The branches that are a source's own impedance. Their loss is not counted."""
+        return np.isin(self.from_node, self.inner_slacks)
 
 
 class Branches(NamedTuple):

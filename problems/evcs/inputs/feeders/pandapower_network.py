@@ -51,7 +51,8 @@ def solved_network(net: Any, bus_ids: Ints, *, merge: bool = True) -> tuple[Netw
     )
     voltage = bus[:, idx_bus.VM] * np.exp(1j * np.radians(bus[:, idx_bus.VA]))
     held = np.flatnonzero(bus[:, idx_bus.BUS_TYPE] == idx_bus.PV)
-    network = _with_regulators(network, net)
+    inner_slacks = tuple(np.setdiff1d(slack, network.node_of_bus).tolist())
+    network = _with_regulators(replace(network, inner_slacks=inner_slacks), net)
     return merge_parallel(network) if merge else network, voltage, held
 
 

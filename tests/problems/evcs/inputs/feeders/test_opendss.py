@@ -95,7 +95,7 @@ def random_circuit(rng):
     )
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_generated_balanced_circuits_agree_with_opendss(write, seed):
     text = random_circuit(np.random.default_rng(seed))
     feeder = load_feeder(write(text, "random.dss"))

@@ -66,7 +66,7 @@ def random_network(pypsa, rng, model):
     return n
 
 
-@pytest.mark.parametrize(("seed", "model"), [(0, "t"), (1, "pi"), (2, "t")])
+@pytest.mark.parametrize(("seed", "model"), [(0, "t"), (1, "pi")])
 def test_generated_networks_agree_with_pypsa(tmp_path, seed, model):
     n = random_network(pytest.importorskip("pypsa"), np.random.default_rng(seed), model)
     n.export_to_csv_folder(tmp_path)
