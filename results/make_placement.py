@@ -2,7 +2,7 @@
 
     python results/make_placement.py [NAME ...]
 
-Without names it makes those that are missing. It needs the extra `exact`, and about five processor minutes.
+Without names it makes those that are missing. It needs the extra `exact`, and about six processor minutes.
 """
 
 import json
@@ -28,6 +28,7 @@ from moteo_bench.suite.best_known import thinned
 CLASSIC = ("dg33", "dg69", "cap33", "cap69", "dg33_211kw", "cap33_211kw")  # also with one unit, and two
 HARDER = ("dg33_pf", "dg85", "cap85", "dg118", "stations33", "stations69")
 TIME_LIMIT_S = 60
+EFFORT = {2: (10, 6), 3: (2, 2)}  # by the number of objectives: steps of each weight, and starts a sum
 MOST_PLANS, N_ROUNDS, BATCH = 300, 200, 5_000
 
 
@@ -46,14 +47,15 @@ def least_weighted_sum(problem: PlacementProblem, weights: Floats) -> Floats:
     def total(state: Any) -> Floats:
         return np.asarray(weights @ [each.sign * each.values(state) for each in problem.objectives])
 
-    return np.array(Descent(changed(problem, objectives=[Objective("total", total)])).search(6, np.inf).x)
+    descent = Descent(changed(problem, objectives=[Objective("total", total)]))
+    return np.array(descent.search(EFFORT[problem.n_obj][1], np.inf).x)
 
 
 def best_known_front(problem: PlacementProblem) -> PlanFront:
     """The optima of weighted sums, then a million plans bred from the front. No contestant has a part."""
     ends = np.array([least_weighted_sum(problem, weights) for weights in np.eye(problem.n_obj)])
     span = np.ptp(problem.evaluate(ends)[0], axis=0)
-    shares = get_reference_directions("das-dennis", problem.n_obj, n_partitions=10 // (problem.n_obj - 1))
+    shares = get_reference_directions("das-dennis", problem.n_obj, n_partitions=EFFORT[problem.n_obj][0])
     X = np.vstack([ends, [least_weighted_sum(problem, each / span) for each in shares if each.max() < 1]])
     front, rng = PlanFront(X[:0], np.empty((0, problem.n_obj))), np.random.default_rng(0)
     for _ in range(N_ROUNDS):

@@ -45,7 +45,7 @@ def bound(problem: PlacementProblem, *, time_limit_s: float = 300) -> PlacementR
     ('optimal', 143.6, [30])
     """
     if type(problem) is not PlacementProblem:
-        raise InputError("bound takes a placement problem, such as problem=dg33 or problem=placement.")
+        raise InputError(f"bound takes a PlacementProblem, such as dg33; got a {type(problem).__name__}.")
     Range("", "s", positive=True).check("time_limit_s", time_limit_s)
     if find_spec("pyscipopt") is None:
         raise InputError("bound needs the solver SCIP. Install it: pip install 'moteo-bench[exact]'")

@@ -19,6 +19,8 @@ def placement_command(command: str, job: Job) -> int:
     values = job.values
     if command not in ("bound", "evaluate"):
         raise InputError(f"`{command}` is for charging stations. On this problem use run, bound or evaluate.")
+    if not is_placement(job):
+        raise InputError("bound takes a placement problem, such as problem=dg33 or problem=placement.")
     problem = make_same_problem(values["problem"])
     if command == "bound":
         result = bound(problem, time_limit_s=values["time_limit_s"])

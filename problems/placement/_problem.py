@@ -21,6 +21,7 @@ from moteo_bench.problems.placement._known import Known, find_known
 from moteo_bench.problems.placement._settings import PlacementSettings
 
 _BUS_FLOWS_AT_ONCE = 1_000_000  # bounds the memory of a large batch
+_VOLTAGE_ERROR_PU = 2e-7  # the power flow's
 
 
 def _loss_kw(state: GridState) -> Floats:
@@ -140,6 +141,14 @@ class PlacementProblem(Problem):
     def objective_labels(self) -> list[str]:
         """Of the columns of F."""
         return [each.f_label for each in self.objectives]
+
+    @property
+    def objective_error(self) -> Floats:
+        """How far each objective may differ when a plan is evaluated again, beside a relative tolerance.
+
+        Plans that share a batch are swept until the last has settled, so the batch decides the last digits.
+        """
+        return np.array([0.0 if each is LOSS else _VOLTAGE_ERROR_PU for each in self.objectives])
 
     @property
     def notes(self) -> list[str]:
