@@ -24,9 +24,9 @@ def command(*arguments, release=None):
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory, release):
-    """72 runs: the paper's six on ZDT1 and evcs33. A short budget leaves the release less to score."""
+    """72 runs: the paper's six on ZDT1 and evcs33. The full 30,000 evaluations would take a minute."""
     folder = tmp_path_factory.mktemp("speed") / "ours"
-    command("run", "-m", "experiment=quick", "seed=range(6)", "n_evals=5000", f"out={folder}", "--no-report")
+    command("run", "-m", "experiment=quick", "seed=range(6)", "n_evals=12000", f"out={folder}", "--no-report")
     theirs = shutil.copytree(folder, folder.with_name("theirs"))
     command("report", theirs, "figures=false", release=release)  # compiles its kernels
     return folder, theirs

@@ -130,9 +130,6 @@ class _View:
         order.insert(algorithms.index(self.baseline.algorithm.name), self.baseline)
         return style.looks({c.name: c.algorithm.name for c in order})
 
-    def times(self) -> Times:
-        return {instance: runtimes(self.study, instance) for instance in self.study.instances}
-
     def problem_plots(self) -> list[list[Plot]]:
         return [overview.problem_plots(instance, self.looks) for instance in self.study.instances]
 
@@ -165,13 +162,18 @@ def _write(
 ) -> list[Section]:
     """Workers draw while this process works out the sections and writes the tables."""
     named = published(study)
-    keyed, shown = _View(study, baseline), _View(named, named.competitors[study.competitors.index(baseline)])
+    twin = dict(zip(study.competitors, named.competitors, strict=True))
+    keyed, shown = _View(study, baseline), _View(named, twin[baseline])
     by_problem = list(map(_filed_as, keyed.problem_plots(), shown.problem_plots())) if figures else []
     lead = summary_plots(named) if figures else []
     first = [*lead, *(plot for plots in by_problem for plot in plots)]
     with drawing(first, folder / "figures", study.cache) as pictures:
-        times, decoded = keyed.times(), decode(study, config_dir)
-        data, sections = keyed.sections(times, decoded, alpha), shown.sections(shown.times(), decoded, alpha)
+        times, decoded = {each: runtimes(study, each) for each in study.instances}, decode(study, config_dir)
+        named_times = {
+            instance: {twin[competitor]: each for competitor, each in row.items()}
+            for instance, row in zip(named.instances, times.values(), strict=True)
+        }
+        data, sections = keyed.sections(times, decoded, alpha), shown.sections(named_times, decoded, alpha)
     by_section = {
         s.title: _filed_as(d.plots, s.plots) for d, s in zip(data, sections, strict=True) if figures
     }
