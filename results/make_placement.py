@@ -3,6 +3,7 @@
     python results/make_placement.py [NAME ...]
 
 Without names it makes those that are missing. It needs the extra `exact`, and about six processor minutes.
+A better plan that ships already stays: that of dg85 is from a run of `siting`, sized again.
 """
 
 import json
@@ -79,7 +80,10 @@ def entry(name: str, problem: PlacementProblem) -> dict[str, Any]:
         return found
     result = bound(problem, time_limit_s=TIME_LIMIT_S)
     print(name, result.assets.bus.tolist(), result.conclusion[-1], flush=True)
-    return found | {key: result.summary[key] for key in ("best_found", "lower_bound", "x")}
+    found |= {key: result.summary[key] for key in ("best_found", "lower_bound", "x")}
+    if (old := problem.known) and old.best_found and old.best_found < found["best_found"]:
+        found |= {"best_found": old.best_found, "x": old.x}
+    return found
 
 
 def main(names: list[str]) -> None:

@@ -113,7 +113,7 @@ def _details(results: _Results, notes: list[str]) -> Table:
     rows: list[list[Cell]] = [
         [
             *(instance.name, competitor.name, len(runs.gap), runs.reached),
-            *(100 * float(summary(runs.gap)) for summary in (np.min, np.median, np.max)),
+            *(round(100 * float(summary(runs.gap)), 4) + 0.0 for summary in (np.min, np.median, np.max)),
             *(runs.median_evaluations, runs.expected_evaluations),
         ]
         for instance, row in results.items()
