@@ -74,7 +74,7 @@ def best_known_front(problem: PlacementProblem) -> PlanFront:
 
 
 def entry(name: str, problem: PlacementProblem) -> dict[str, Any]:
-    found = {"name": name, "settings": deciding_settings(vars(problem.settings))}
+    found: dict[str, Any] = {"name": name, "settings": deciding_settings(vars(problem.settings))}
     if problem.n_obj > 1:
         (DATA / f"{name}.csv").write_text(best_known_front(problem).to_csv(), "utf-8")
         return found

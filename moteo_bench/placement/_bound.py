@@ -59,7 +59,7 @@ def bound(problem: PlacementProblem, *, time_limit_s: float = 300) -> PlacementR
         best = min(best, descent.resized(relaxed.x))
     if best.violation:
         return _result(problem, relaxed, None, None)
-    if relaxed.lower_kw > best.loss_kw * (1 + PROOF_GAP):
+    if relaxed.lower_kw > best.loss_kw * (1 + PROOF_GAP / 10):
         raise InputError(
             f"SCIP's bound is above the {best.loss_kw:g} kW of a feasible plan, so it cannot be trusted on "
             f"feeder {problem.feeder.name}. Look for impedances that differ by many orders of magnitude."
@@ -107,7 +107,7 @@ def _in_words(problem: PlacementProblem, summary: dict[str, Any]) -> str:
     if status == "infeasible":
         return "No plan keeps the limits on voltage and loading: that is proven. Ease them, or place more."
     if status == "optimal":
-        return f"The optimum is {best_kw:.3f} kW: the AC power flow confirms this plan, and none loses less."
+        return f"The optimum is {best_kw:.3f} kW, proven to {PROOF_GAP:.2%} and checked by AC power flow."
     text = f"No plan loses less than {lower_kw:.3f} kW. " + (
         "None that keeps every limit was found."
         if best_kw is None

@@ -64,7 +64,8 @@ def _units(problem: PlacementProblem, plan: Any) -> tuple[PlacedAsset, ...]:
             raise InputError(f"The plan needs the columns kind, bus and size, and lacks {missing[0]}.")
         rows = [row.dropna().to_dict() for _, row in plan.iterrows()]
         return tuple(
-            PlacedAsset(*(row.pop(key, None) for key in ("kind", "bus", "size")), row) for row in rows
+            PlacedAsset(row.pop("kind", None), row.pop("bus", None), row.pop("size", None), row)
+            for row in rows
         )
     if not isinstance(plan, Sequence):
         raise InputError("evaluate needs a plan: add plan=assets.csv, with the columns kind, bus and size.")

@@ -86,16 +86,16 @@ class Relaxation:
 
     def solve(self, time_limit_s: float, known_kw: float | None) -> Relaxed:
         """`known_kw` is the loss of a feasible plan, above which nothing need be searched."""
-        from pyscipopt import SCIP_PARAMSETTING
+        from pyscipopt.scip import PY_SCIP_PARAMSETTING as EFFORT
 
         model = self._model
         model.hideOutput()
-        model.setHeuristics(SCIP_PARAMSETTING.OFF if known_kw is not None else SCIP_PARAMSETTING.FAST)
+        model.setHeuristics(EFFORT.OFF if known_kw is not None else EFFORT.FAST)
         model.setParams(
             {
                 "limits/time": min(max(time_limit_s, 0), _MOST_SECONDS),
                 "timing/clocktype": 1,  # processor time
-                "limits/gap": PROOF_GAP / 10,
+                "limits/gap": PROOF_GAP / 100,
                 "nlp/disable": True,  # these six cost more than they save
                 "timing/statistictiming": False,
                 "constraints/nonlinear/propfreq": -1,
@@ -105,7 +105,7 @@ class Relaxation:
             }
         )
         if known_kw is not None:
-            model.setObjlimit(known_kw * self._per_kw * (1 + 10 * PROOF_GAP) + PROOF_GAP)
+            model.setObjlimit(known_kw * self._per_kw * (1 + PROOF_GAP) + PROOF_GAP / 10)
         model.optimize()
         status = model.getStatus()
         lower = np.inf if status == "infeasible" else model.getDualbound() / self._per_kw

@@ -75,7 +75,8 @@ def figures(problem: PlacementProblem, units: tuple[PlacedAsset, ...]) -> dict[s
 def about_feeder(problem: PlacementProblem) -> tuple[dict[str, Any], list[str]]:
     """Which feeder is in use, for the summary and in words."""
     name, base_kw = problem.feeder.name, figures(problem, ())[LOSS.column]
-    text = f"With nothing built, feeder {name} " + (
+    load = "" if list(problem.settings.load_curve) == [1] else " and on this load curve"
+    text = f"With nothing built{load}, feeder {name} " + (
         "has no power-flow solution." if base_kw is None else f"loses {base_kw:.2f} kW."
     )
     if other := other_version(problem):

@@ -12,7 +12,7 @@ from moteo_bench.problems.placement._settings import PlacementSettings
 from moteo_bench.problems.suite.shipped import PlanFront, deciding_settings, read_front
 
 DATA = Path(__file__).parent / "data"
-PROOF_GAP = 1e-5  # of the loss: a plan this close to the lower bound is the optimum
+PROOF_GAP = 1e-4  # of the loss: a plan this close to the lower bound is the optimum
 
 
 @dataclass(frozen=True, eq=False)
