@@ -47,7 +47,7 @@ class SitingRepair(Repair):
         if len(X) == 0 or (layouts := self._layouts) is None:
             return X
         levels, plain = layouts.levels[:2], np.array(layouts.mirror(X), dtype=float)
-        columns = len(layouts.levels) * np.arange(layouts.n_stations)[:, None] + [0, 1]  # sites and chargers
+        columns = np.arange(layouts.n_station_var).reshape(layouts.n_stations, -1)[:, :2]  # sites, chargers
         before = level_of(plain[:, columns].clip(0, 1), levels)
 
         rng = np.random.default_rng(zlib.crc32(before.tobytes()))

@@ -105,3 +105,24 @@ def test_the_facts_of_the_first_release_are_enough():
     facts = {f.name: problem.siting_facts()[f.name] for f in fields(Layouts) if f.default is not None}
     problem.siting_facts = lambda: facts
     assert len(minimize(problem, Siting(), ("n_eval", 400), seed=1).F) > 10
+
+
+def test_a_search_task_keeps_its_released_names():
+    from moteo_bench.algorithms.siting_parts.errands import Errands, score_of
+
+    one, row = np.ones(1), np.zeros(1, np.int64)
+    task = Errands(
+        np.zeros((1, 3)),
+        row,
+        row,
+        np.ones((1, 2)),
+        row - 1,
+        2 * one,
+        np.ones((1, 0)),
+        one,
+        row,
+        heat=one,
+        new_layout=row > 0,
+    )
+    assert (task.leash[0], task.heat[0]) == (2, 1)
+    assert score_of(task, 0, np.array([0.5, 0.0]), 0.0) == 0.5 * (1 + 2 * 0.5)
