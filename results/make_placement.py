@@ -13,24 +13,20 @@ from typing import Any
 
 import moocore
 import numpy as np
-from pymoo.util.ref_dirs import get_reference_directions
+from pymoo.optimize import minimize
 
-from moteo_bench import get_problem
+from moteo_bench import get_algorithm, get_problem
 from moteo_bench.placement._bound import bound
-from moteo_bench.placement._descent import Descent
 from moteo_bench.placement._result import changed
-from moteo_bench.problems.arrays import Floats
-from moteo_bench.problems.evcs.grid._criteria import Objective
 from moteo_bench.problems.placement import PlacementProblem
 from moteo_bench.problems.placement._known import DATA, all_known
 from moteo_bench.problems.suite.shipped import PlanFront, deciding_settings
-from moteo_bench.suite.best_known import thinned
+from moteo_bench.suite.best_known import FIRST_SEED, thinned
 
 CLASSIC = ("dg33", "dg69", "cap33", "cap69", "dg33_211kw", "cap33_211kw")  # also with one unit, and two
 HARDER = ("dg33_pf", "dg85", "cap85", "dg118", "stations33", "stations69")
 TIME_LIMIT_S = 60
-EFFORT = {2: (10, 6), 3: (2, 2)}  # by the number of objectives: steps of each weight, and starts a sum
-MOST_PLANS, N_ROUNDS, BATCH = 300, 200, 5_000
+MOST_PLANS, N_ROUNDS, BATCH = 300, 100, 4_000
 
 
 def instances() -> Iterator[tuple[str, PlacementProblem]]:
@@ -44,20 +40,14 @@ def instances() -> Iterator[tuple[str, PlacementProblem]]:
         yield name, get_problem(name)
 
 
-def least_weighted_sum(problem: PlacementProblem, weights: Floats) -> Floats:
-    def total(state: Any) -> Floats:
-        return np.asarray(weights @ [each.sign * each.values(state) for each in problem.objectives])
-
-    descent = Descent(changed(problem, objectives=[Objective("total", total)]))
-    return np.array(descent.search(EFFORT[problem.n_obj][1], np.inf).x)
-
-
 def best_known_front(problem: PlacementProblem) -> PlanFront:
-    """The optima of weighted sums, then a million plans bred from the front. No contestant has a part."""
-    ends = np.array([least_weighted_sum(problem, weights) for weights in np.eye(problem.n_obj)])
-    span = np.ptp(problem.evaluate(ends)[0], axis=0)
-    shares = get_reference_directions("das-dennis", problem.n_obj, n_partitions=EFFORT[problem.n_obj][0])
-    X = np.vstack([ends, [least_weighted_sum(problem, each / span) for each in shares if each.max() < 1]])
+    """The plans that ship and those of four runs, with seeds that no study uses; then their offspring."""
+    found = [
+        minimize(problem, get_algorithm(name, problem), ("n_eval", 15_000), seed=FIRST_SEED + seed).X
+        for name in ("moteo_si", "siting")
+        for seed in range(2)
+    ]
+    X = np.vstack([*found, *([problem.pareto_set()] if problem.known else [])])
     front, rng = PlanFront(X[:0], np.empty((0, problem.n_obj))), np.random.default_rng(0)
     for _ in range(N_ROUNDS):
         X = X.clip(0, 1).round(6)
