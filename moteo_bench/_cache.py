@@ -65,7 +65,9 @@ class Cache:
             return None
 
     def save(self) -> None:
-        is_new = self.data.keys() - self._earlier_data.keys() or self.files.keys() - self._earlier_files.keys()
+        is_new = (
+            self.data.keys() - self._earlier_data.keys() or self.files.keys() - self._earlier_files.keys()
+        )
         if self._path is None or not is_new:
             return
         spare = [item for item in self._earlier_data.items() if item[0] not in self.data]

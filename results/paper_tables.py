@@ -38,7 +38,7 @@ def _claims(study: Study) -> Table:
         for column, objective in enumerate(problem.objectives):
             theirs = {rival.name: each.F[:, column] for rival, each in rivals.items()}
             tests = rank_tests([(ours[:, column], values) for values in theirs.values()], alpha=0.05)
-            others = [
+            others: list[tuple[str, float, float | None]] = [
                 (name, np.median(theirs[name]), test.p_holm) for name, test in zip(theirs, tests, strict=True)
             ]
             if before := problem.model.baseline.get(objective.name):

@@ -9,7 +9,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 EVCS = "problems.evcs"
 KERNELS = ["_kernels", "_catchments"]  # what problems and algorithms both compile
-BASICS = [*KERNELS, "problems.kernels", "problems.arrays", "problems.errors", "problems.parameters"]
+BASICS = [*KERNELS, "problems.arrays", "problems.errors", "problems.parameters"]
 BASICS += ["problems.threads", "problems._csv_text", "problems._watchers"]
 PHYSICS = [f"{EVCS}.grid", f"{EVCS}.traffic", f"{EVCS}.weather"]
 SETTINGS = [f"{EVCS}.settings", f"{EVCS}.network_settings", f"{EVCS}.operation_settings", f"{EVCS}.reading"]

@@ -5,7 +5,7 @@ import sys
 
 PROGRAM = """
 import gc, logging, os, random, signal, sys, warnings
-import joblib, threadpoolctl  # each sets a variable of the environment when it is imported
+import joblib, pandapower, threadpoolctl  # each sets variables of the environment when it is imported
 import matplotlib, numpy as np, pandas as pd
 
 def state():
@@ -38,7 +38,7 @@ for call in (
 ):
     eval(call)
     changed = {key: value for key, value in state().items() if value != before[key]}
-    assert not changed, (call, list(changed), [changed.get("ignored warnings"), changed.get("logging")])
+    assert not changed, (call, list(changed), os.environ.keys() - before["environment"].keys())
 """
 
 

@@ -10,8 +10,8 @@ from typing import Any
 import moocore
 import numpy as np
 
+from moteo_bench._kernels import kernel
 from moteo_bench.problems.arrays import Bools, Floats, Ints
-from moteo_bench.problems.kernels import kernel
 from moteo_bench.referee.domain import is_numeric
 
 EQUALITY_TOLERANCE = 1e-4  # pymoo's

@@ -1,6 +1,6 @@
 """What a part of the report hands in: findings in words, tables and figures."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from moteo_bench.render._gallery import Plot as Plot

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
-from moteo_bench.scoring.statistics import _ranks
 
 from moteo_bench.problems.arrays import Floats
 from moteo_bench.render import style
 from moteo_bench.report.section import Plot
+from moteo_bench.scoring.statistics import _ranks
 from moteo_bench.scoring.study import Study
 
 MIN_SIZE = 3  # problems, and algorithms
@@ -23,7 +23,9 @@ def summary_plots(study: Study) -> list[Plot]:
     for row, instance in zip(ranks, instances, strict=True):
         indicator = instance.indicators[0]
         medians = [np.median(instance.scores(c, indicator)) for c in instance.competitors]
-        row[[competitors.index(c) for c in instance.competitors]] = _ranks(-indicator.sign * np.array(medians))
+        row[[competitors.index(c) for c in instance.competitors]] = _ranks(
+            -indicator.sign * np.array(medians)
+        )
     order = np.nanmean(ranks, axis=0).argsort(kind="stable")
     scores = " or ".join(dict.fromkeys(instance.indicators[0].in_prose for instance in instances))
     caption = (

@@ -94,7 +94,16 @@ class Reference:
 
     @property
     def _rests_on(self) -> tuple[object, ...]:
-        return self.kind, self.F, self.targets, self.ideal, self.nadir, self._origin, self._unit, self.reference_point
+        return (
+            self.kind,
+            self.F,
+            self.targets,
+            self.ideal,
+            self.nadir,
+            self._origin,
+            self._unit,
+            self.reference_point,
+        )
 
     def scale(self, F: Floats) -> Floats:
         return (F - self._origin) / self._unit

@@ -25,17 +25,20 @@ _TAKEN = (_TAKEN | {"wall_s", "hv_share"}) - _LATER
 class Rule:
     """How a study's runs are scored. Its fields are keys of `report`."""
 
-    points: str = setting("final", "What is scored: the `final` set, or the `archive` of all that a run evaluated")
+    points: str = setting(
+        "final", "What is scored: the `final` set, or the `archive` of all that a run evaluated"
+    )
     max_points: int | None = setting(MAX_POINTS, "A larger set is cut to this size; null keeps all", "points")
     reference_point: float | Sequence[float] | None = setting(
         None,
-        "Of the hypervolume: one number, or one an objective; null is 1.1. With `normalise=false` it is in the "
-        "objectives' units, and by default the same point",
+        "Of the hypervolume: one number, or one an objective; null is 1.1. With `normalise=false` it is in "
+        "the objectives' units, and by default the same point",
     )
     normalise: bool | str = setting(
         True,
-        "Scale the reference front's ideal point to 0 and its nadir point to 1; where it has no range, the unit "
-        "is the size of its value. `false` keeps the objectives' units, and `platemo` gives PlatEMO's numbers",
+        "Scale the reference front's ideal point to 0 and its nadir point to 1; where it has no range, the "
+        "unit is the size of its value. `false` keeps the objectives' units, and `platemo` gives PlatEMO's "
+        "numbers",
     )
     indicators: str | Sequence[str | Callable[..., float]] = setting(
         ("hv", "igd", "igd_plus"),

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from moteo_bench._cache import Cache
 
+from moteo_bench._cache import Cache
 from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.errors import InputError
 from moteo_bench.scoring.indicators import (
@@ -138,7 +138,9 @@ class Study:
         from pandas import DataFrame
 
         columns, *rows = self._rows()
-        return DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[RUN_COLUMNS.index("wall_s") :], float))
+        return DataFrame(rows, columns=columns).astype(
+            dict.fromkeys(columns[RUN_COLUMNS.index("wall_s") :], float)
+        )
 
     def _rows(self) -> Iterator[list[Any]]:
         """The header and rows of runs.csv. A number that is not known is None."""
@@ -235,7 +237,13 @@ def _as_repeat(spec: RunSpec, joined: Component) -> RunSpec:
 
 
 def _scored(
-    records: list[RunRecord], n_obj: int, known: KnownFront | None, store: Store, rule: Rule, names: Names, cache: Cache
+    records: list[RunRecord],
+    n_obj: int,
+    known: KnownFront | None,
+    store: Store,
+    rule: Rule,
+    names: Names,
+    cache: Cache,
 ) -> list[Run]:
     """The runs on one problem at one budget."""
     use_archive = rule.points == "archive" or (known is not None and known.kind == "coco")

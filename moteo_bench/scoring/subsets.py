@@ -6,8 +6,8 @@ from functools import cache
 import moocore
 import numpy as np
 
+from moteo_bench._kernels import kernel
 from moteo_bench.problems.arrays import Floats, Ints
-from moteo_bench.problems.kernels import kernel
 
 N_DIRECTIONS = 5_000
 _MAX_CANDIDATES = 1_500

@@ -64,7 +64,7 @@ def test_a_newcomer_is_ranked_and_tested_among_the_baselines(tmp_path):
     assert board.loc["mine", "Score"] == pytest.approx(np.median([share(F) for F in fronts]))
     for _, members in board.groupby("Class"):
         assert members.Place.tolist() == rankdata(-members.Score, "min").tolist()
-    assert "place 1 of 18 black-box" in " ".join(text.split()) and "provisional" in text
+    assert "place 1 of 19 black-box" in " ".join(text.split()) and "provisional" in text
     tests = table(tmp_path, "leaderboard_tests").set_index("Rival")
     assert tests.loc["random", "Sign"] == "+" and tests.loc["random", "A12"] == 1
     assert (tmp_path / "figures" / "leaderboard_ecdf.png").exists()

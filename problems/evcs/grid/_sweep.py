@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
+from moteo_bench._kernels import kernel
 from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.evcs.grid.lanes import (
     LANES,
@@ -35,7 +36,6 @@ from moteo_bench.problems.evcs.grid.lanes import (
     zero_rows,
 )
 from moteo_bench.problems.evcs.grid.tree import Tree
-from moteo_bench.problems.kernels import kernel
 
 # A step is the most that a sweep changes any squared voltage. A case has settled when its step is below
 # QUICK_STEP_PU, and all later steps would add up to less than _ERROR_PU if they kept shrinking at this rate.
