@@ -58,7 +58,7 @@ def sections(thing: Any) -> list[griffe.DocstringSection]:
 
 def meanings(thing: Any) -> dict[str, str]:
     """What the docstrings of a function, or of a class and its bases, say of each parameter."""
-    found = {}
+    found: dict[str, str] = {}
     for layer in reversed(getattr(thing, "__mro__", [thing])):
         for section in sections(layer) if layer.__module__.startswith("moteo_bench") else ():
             if section.kind.value in ("parameters", "other parameters", "attributes"):
