@@ -26,7 +26,7 @@ typecheck: $(VENV)/.installed-dev
 
 docs: $(VENV)/.installed-dev
 	$(BIN)/python docs/generate.py
-	$(BIN)/mkdocs build
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 bench: $(VENV)/.installed-dev
 	$(BIN)/pytest -q benchmarks --benchmark-columns=min,median,rounds

@@ -1,2 +1,2 @@
 # Keys of every command.
-out: out
+out: out  # the output folder

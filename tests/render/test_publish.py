@@ -113,6 +113,7 @@ def test_a_strangers_folder_reaches_nothing_outside_it(tmp_path):
 
 def signal_at_rename(stop, step):
     renames, replace = count(1), Path.replace
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it
 
     def interrupted(source, target):
         if next(renames) == step:
