@@ -19,6 +19,6 @@ def test_a_thousand_plans(race, note, name):
     peer = power_grid_model(feeder, p_mw, q_mvar)
     peer_kw = peer()["source"]["p"][:, 0] / 1e3 - 1e3 * p_mw.sum(axis=1)
     assert note("largest difference, kW", np.abs(problem.evaluate(X)[0][:, 0] - peer_kw).max()) < 0.05
-    ours_s, peer_s = race(lambda: problem.evaluate(X), peer, rounds=20)
+    ours_s, peer_s = race(lambda: problem.evaluate(X), peer, rounds=200)
     note("microseconds a plan", 1e6 * ours_s / len(X))
     assert note("times as fast as power-grid-model", peer_s / ours_s) >= 20

@@ -133,7 +133,7 @@ def test_a_search_against_the_release(race, note, release, other_python, case, k
     problem = get_problem(case, **keys)
     search_of_release(WARM_UP)
     search(problem, WARM_UP)
-    ours_s, release_s = race(lambda: search(problem), search_of_release, rounds=3, warmup_rounds=0)
+    ours_s, release_s = race(lambda: search(problem), search_of_release, rounds=7, warmup_rounds=0)
     note("seconds", ours_s)
     assert note("times as long as the release", ours_s / release_s) <= most
 

@@ -82,7 +82,9 @@ class LoadLevels:
             return values
 
         vm_pu = by_day(flow.vm_pu)
-        swing_pu = np.abs(vm_pu - vm_pu.mean(axis=2, keepdims=True)).sum(axis=3).mean(axis=2)
+        swing_pu = np.zeros(solved.shape)
+        if shape[2] > 1:
+            swing_pu = np.abs(vm_pu - vm_pu.mean(axis=2, keepdims=True)).sum(axis=3).mean(axis=2)
         loss_mw = np.where(
             solved, by_day(flow.loss_mw).mean(axis=2), np.abs(self.p_mw).sum(axis=2).mean(axis=1)
         )
