@@ -151,6 +151,9 @@ def _examine(dss: Any, commands: list[str]) -> SimpleNamespace:
         for each in (command, _PATIENT) if command.startswith("new circuit.") else (command,):
             run(dss, each)
             ran.append(each)
+        if command.startswith(("open ", "close ")) and (follow_up := _after_switching(dss)):
+            dss.Text.Command(follow_up)
+            ran.append(follow_up)
     os.write(2, b"\0")
     for command in _closing_commands(dss, commands):
         dss.Text.Command(command)
@@ -184,6 +187,15 @@ def _examine(dss: Any, commands: list[str]) -> SimpleNamespace:
     _at_full_sun(dss, circuit.injections)
     _when_closed(dss, [element for element in circuit.passive if element.is_open])
     return circuit
+
+
+def _after_switching(dss: Any) -> str | None:
+    """OpenDSS solves an open load from memory that it never set, so such an element is disabled too."""
+    element = dss.CktElement
+    name = element.Name().lower()
+    if name.partition(".")[0] not in _INJECTIONS:
+        return None
+    return f"{'disable' if _is_open(element, 1) else 'enable'} {name}"
 
 
 def _closing_commands(dss: Any, commands: list[str]) -> Iterator[str]:

@@ -274,3 +274,22 @@ def test_a_missing_extra_is_named(write, monkeypatch):
     monkeypatch.setitem(sys.modules, "opendssdirect", None)
     with pytest.raises(InputError, match=r'pip install "\.\[opendss\]"'):
         load_feeder(path)
+
+
+@pytest.mark.parametrize(
+    ("switching", "load_mw"), [("Open load.b 1", 1), ("Open load.b 1\nClose load.b 1", 1.5)]
+)
+def test_an_open_load_draws_nothing_whatever_the_engines_memory_held(
+    tmp_path, monkeypatch, switching, load_mw
+):
+    monkeypatch.setenv("MALLOC_PERTURB_", "1")  # glibc then fills new memory with huge numbers
+    lines = [
+        "New Circuit.c basekv=11 bus1=s",
+        "New Line.l bus1=s bus2=end length=1 r1=0.3 x1=0.3 units=km",
+        "New Load.a bus1=end kv=11 kw=1000",
+        "New Load.b bus1=end kv=11 kw=500",
+        switching,
+        "Solve",
+    ]
+    (tmp_path / "c.dss").write_text("\n".join(lines))
+    assert load_feeder(tmp_path / "c.dss").p_mw.sum() == pytest.approx(load_mw)
