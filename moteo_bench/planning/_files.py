@@ -65,9 +65,9 @@ def summary_of(studies: Studies) -> dict[str, Any]:
         "max_vm_pu": float(operation.vm_pu.max()),
         "without_stations": {
             **{
-                each.column: model.baseline[each.name]
+                each.column: operation.today.baseline[each.name]
                 for each in model.reported
-                if each.name in model.baseline
+                if each.name in operation.today.baseline
             },
             "min_vm_pu": float(operation.vm_without_pu.min()),
             "max_vm_pu": float(operation.vm_without_pu.max()),

@@ -36,8 +36,8 @@ def _pays(case: Business, is_derived: bool) -> str:
         return "nothing needs to be added"
     if is_derived and case.break_even_charges_per_day is not None:
         return (
-            f"breaks even at {rounded(case.break_even_charges_per_day)} charges a day, where the demand of "
-            f"{rounded(case.charges_per_day)} is derived from the feeder and is no forecast"
+            f"breaks even at {rounded(case.break_even_charges_per_day)} charges a day (it is sized for "
+            f"{rounded(case.charges_per_day)}, a demand derived from the feeder and no forecast)"
         )
     derived = " on a demand that is derived from the feeder" * is_derived
     if case.growth_npv is not None:

@@ -32,8 +32,9 @@ from moteo_bench.render.files import write_text
 from moteo_bench.render.table import labelled, paragraph, to_text
 from moteo_bench.sweep.config import Job
 from moteo_bench.sweep.config_file import is_ours
-from moteo_bench.sweep.specs import build_problem, check_jobs
+from moteo_bench.sweep.specs import build_problem, check_jobs, digest
 
+_N_EVALS, _N_EVALS_BESIDE_OTHERS = 30_000, 15_000  # of the search for the front
 _MOST_PRINTED = 10  # buses
 _STUDY_FILES = ("summary.json", "buses.csv", "storage.csv", "profiles.csv", "network.json")
 _PLAN_FILES = (*_STUDY_FILES, "plan.csv", "pareto.csv", CONFIG)
@@ -145,10 +146,12 @@ def _searched(
     """It writes nothing but its searches. `saved` is the job for its config file, if that differs."""
     step("Reading the inputs")
     with compiling_meanwhile(job):
-        sweep, out = check_jobs([job]), job.values["out"]
+        sweep, out = check_jobs([_with_budget(job, "compromise")]), job.values["out"]
     spec = sweep.specs[0]
     problem = _own(_station_problem(problem or sweep.problems[spec.problem.id], job))
     preference, reads = preference_of(problem, job), files_read(problem, job)
+    if (budget := _with_budget(job, preference.rule).values["n_evals"]) != spec.budget:
+        spec = replace(spec, key=digest([spec.key, budget]), budget=budget)
     if out:
         check_inputs(out, _PLAN_FILES, reads)
     if tells:
@@ -168,7 +171,13 @@ def _searched(
 def _as_saved(job: Job, preference: Preference) -> Job:
     """A saved config names its objectives, which alone would mean the compromise. So it names its rule."""
     weights = job.values["weights"] if preference.rule == "compromise" else None
+    job = _with_budget(job, preference.rule)
     return replace(job, values=job.values | {"recommend": preference.rule, "weights": weights})
+
+
+def _with_budget(job: Job, rule: str) -> Job:
+    default = _N_EVALS if rule == "compromise" else _N_EVALS_BESIDE_OTHERS
+    return replace(job, values=job.values | {"n_evals": job.values["n_evals"] or default})
 
 
 def enumerate_command(job: Job) -> int:
@@ -273,7 +282,7 @@ def _tell(result: Result) -> None:
     for table in (
         tables.stations(result),
         tables.assets_of(operation.model, operation.plan),
-        result.wires and result.wires.table,
+        result.wires_shown and result.wires_shown.table,
         remedies and remedies.table,
         result.business and len(operation.plan) and finances.accounts(operation, result.business),
         tables.comparison(result),

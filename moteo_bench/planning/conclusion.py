@@ -46,7 +46,7 @@ def _findings(review: Studies) -> Iterator[Finding]:
     yield Finding("Plan" if review.violations else "Build", _what_it_is(operation))
     remedies = review.search and review.search.remedies
     yield Finding("Remedies", remedies.sentence if remedies else "")
-    yield Finding("Little used", _little_used(operation), True)
+    yield Finding("Little used", _little_used(operation, is_compromise=not remedies), True)
     if review.business and len(operation.plan):
         batteries = review.wires.with_batteries if review.wires and not operation.plan.reinforcement else None
         money = finances.verdict(operation, review.business, batteries.equipment if batteries else None)
@@ -57,15 +57,16 @@ def _findings(review: Studies) -> Iterator[Finding]:
     yield Finding("Existing", existing_violations(model))
     yield Finding("Generation", model.case.fixed_generation_warning or "", True)
     if review.unbalanced:
-        scope = " All that follows is of the balanced model, which flatters the worst phase."
+        scope = (
+            " On other days, the balanced model keeps each gap to the worst phase in reserve."
+            " Its voltages and growth flatter that phase."
+        )
         yield Finding("Phases", review.unbalanced.sentence + scope, not review.unbalanced.within_limits)
-    elif model.settings.reinforced and str(model.settings.feeder).lower().endswith(".dss"):
-        yield Finding("Phases", "OpenDSS cannot check a circuit with earlier reinforcement.", True)
     is_risky = stress.violation_chance > (1 - remedies.reliability + 1e-9 if remedies else _OFTEN)
     yield Finding("Other days", _on_other_days(review), is_risky)
     if review.own_year:
         yield Finding("Your data", review.own_year.sentence, review.own_year.has_violations)
-    if (wires := review.wires) and (wires.with_batteries or wires.needed or wires.shortfall):
+    if (wires := review.wires_shown) and (wires.with_batteries or wires.needed or wires.shortfall):
         yield Finding("Reinforce", wires.sentence + _if_batteries_are_idle(review), wires.confirmed is False)
     if review.growth and not review.violations:
         yield Finding("Growth", review.growth.sentence)
@@ -81,11 +82,9 @@ def why_infeasible(review: Studies) -> list[str]:
     ]
     if lines:
         return ["The closest one breaks these limits:", *lines, *what_to_reinforce(review)]
-    phases = [review.unbalanced.sentence] if review.unbalanced else []
-    return [
-        f"The closest one breaks a limit on {review.stress.violation_chance:.1%} of out-of-sample days.",
-        *phases,
-    ]
+    if review.unbalanced and not review.unbalanced.within_limits:
+        return ["The closest one fails phase by phase.", review.unbalanced.sentence]
+    return [f"The closest one breaks a limit on {review.stress.violation_chance:.1%} of out-of-sample days."]
 
 
 def what_to_reinforce(review: Studies) -> list[str]:
@@ -101,10 +100,10 @@ def what_to_reinforce(review: Studies) -> list[str]:
 
 
 def _at(operation: Operation, buses: Ints) -> str:
-    """By number, as the user wrote it. The table of stations has the names."""
-    feeder = operation.model.case.feeder
+    """By number, as the user wrote it, and by name where the numbers are ours."""
+    feeder = operation.today.case.feeder
     own = [feeder.bus_names[i] if feeder.bus_names else "" for i in feeder.positions(buses, "The plan")]
-    names = [name if name.isdecimal() else None for name in own]
+    names = [name if name.isdecimal() or feeder.opendss_script else None for name in own]
     return f"at bus{'es' * (len(buses) != 1)} {', '.join(map(bus_label, buses, names))}"
 
 
@@ -140,6 +139,8 @@ def _what_it_is(operation: Operation) -> str:
         )
         if plan.reinforcement:
             text += f" Of that, {operation.reinforcement_cost:,.0f} is for reinforcement."
+        if (saved := operation.own_loss_saved) >= 0.01 * operation.reinforcement_cost > 0:
+            text += f" That also saves {saved:,.0f} a year of the feeder's own loss, which is not counted."
     if len(stations):
         text += (
             f" A driver spends {operation.objective('user_time'):.1f} minutes on the way and in the queue."
@@ -191,7 +192,7 @@ def _if_batteries_are_idle(review: Studies) -> str:
     )
 
 
-def _little_used(operation: Operation) -> str:
+def _little_used(operation: Operation, *, is_compromise: bool) -> str:
     model, plan = operation.model, operation.plan
     charges = np.rint(charges_per_day(model, operation.assessment, 0)).astype(int)
     is_new = (plan.chargers > 0) & (model.standing(operation.assessment.plans.site).chargers[0] == 0)
@@ -209,11 +210,12 @@ def _little_used(operation: Operation) -> str:
         )
     if (plan.chargers > 0).sum() == model.settings.min_stations != 1:
         return f"{text}. To do with fewer stations, lower problem.min_stations."
-    return f"{text}. A larger problem.max_user_time_min, or more weight on cost, may do with fewer stations."
+    weight = ", or more weight on cost," * is_compromise
+    return f"{text}. A larger problem.max_user_time_min{weight} may do with fewer stations."
 
 
 def _on_typical_days(review: Studies) -> str:
-    operation, before, sentences = review.operation, review.operation.model.baseline, []
+    operation, before, sentences = review.operation, review.operation.today.baseline, []
     if not operation.broken:
         where = "In the balanced model it" if review.unbalanced else "It"
         sentences.append(f"{where} keeps every limit on the typical days.")
@@ -230,10 +232,13 @@ def _on_typical_days(review: Studies) -> str:
 def _on_other_days(review: Studies) -> str:
     operation, stress = review.operation, review.stress
     chance, on_schedule = stress.voltage_violation_chance, stress.voltage_violation_chance_on_schedule
+    n_broken = round(stress.violation_chance * stress.days)
     sentences = [
-        f"On {stress.days:,} out-of-sample days, each with its own weather and vehicles, the plan breaks a "
-        f"limit of the grid on {stress.violation_chance:.1%}."
+        f"Of {stress.days:,} out-of-sample days, each with its own weather and vehicles, the plan breaks a "
+        f"limit of the grid on {f'{n_broken:,} ({stress.violation_chance:.1%})' if n_broken else 'none'}."
     ]
+    if stress.violation_chance < max(chance, stress.overload_chance):
+        sentences.append("That leaves out what the feeder breaks by itself.")
     if chance:
         alone = stress.voltage_violation_chance_without_stations
         sentences.append(f"A voltage is outside its limits on {chance:.1%} ({alone:.1%} with no stations).")

@@ -17,6 +17,7 @@ from moteo_bench.planning.figures import station_colours
 from moteo_bench.planning.operation import Operation
 from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.evcs import Plan
+from moteo_bench.problems.evcs.grid.feeder import Feeder
 from moteo_bench.problems.evcs.inputs.roads.graph import flat_km, in_degrees
 from moteo_bench.problems.evcs.model import StationModel
 from moteo_bench.problems.evcs.operation._hosting_capacity import HostingCapacity
@@ -24,6 +25,7 @@ from moteo_bench.render.style import GREY, INK, PAGE_WIDTH_IN, label, panels
 
 _SITE, _ASSET = "#D55E00", "#009E73"
 _LABELS_UP_TO = 80  # buses
+_SHORTEST = 0.1  # of a usual line, in a sketch to length
 _SPRINGS_UP_TO = 300  # nodes; a larger graph is laid out by its distances to a few of them
 
 
@@ -133,7 +135,7 @@ def km_per_unit(model: StationModel) -> tuple[float | None, float | None]:
         return None if high > 2 * low else float(whole if 0.9 < middle / whole < 1.6 else middle)
 
     (road_xy, bus_xy), roads, feeder = layout(model), model.case.roads, model.case.feeder
-    of_feeder = scale(feeder.xy, bus_xy, feeder.links, feeder.link_km)
+    of_feeder = 1.0 if _has_only_lengths(feeder) else scale(feeder.xy, bus_xy, feeder.links, feeder.link_km)
     if model.settings.roads is None:
         return of_feeder, of_feeder
     return scale(roads.xy, road_xy, roads.edges, roads.length_km), of_feeder
@@ -149,10 +151,41 @@ def scale_bar_km(width_km: float) -> float:
 def layout(model: StationModel) -> tuple[Floats, Floats]:
     """Where the road nodes and the buses are drawn."""
     feeder, roads = model.case.feeder, model.case.roads
-    road_xy = _coordinates(roads.xy, roads.edges, len(roads.node_ids))
-    if model.settings.roads is None:
-        return road_xy, road_xy
-    return road_xy, _coordinates(feeder.xy, feeder.links, len(feeder.bus_ids))
+    road_xy = bus_xy = _coordinates(roads.xy, roads.edges, len(roads.node_ids))
+    if model.settings.roads is not None:
+        bus_xy = _coordinates(feeder.xy, feeder.links, len(feeder.bus_ids))
+    if _has_only_lengths(feeder):
+        bus_xy = _to_length(bus_xy, feeder)
+    return bus_xy if model.settings.roads is None else road_xy, bus_xy
+
+
+def _has_only_lengths(feeder: Feeder) -> bool:
+    return feeder.xy is None and bool(np.isfinite(feeder.link_km).all() and feeder.link_km.any())
+
+
+def _to_length(sketch: Floats, feeder: Feeder) -> Floats:
+    """In km: from the substation outwards, each line keeps its direction in the sketch and gets its length.
+
+    A transformer or a very short line is drawn long enough to tell its two buses apart.
+    """
+    (a, b), n = feeder.links[feeder.link_closed].T, len(sketch)
+    km = feeder.link_km[feeder.link_closed]
+    graph = csr_array((km + 1e-9, (a, b)), shape=(n, n))
+    reach_km, parent, _ = dijkstra(
+        graph,
+        directed=False,
+        indices=np.flatnonzero(feeder.is_slack),
+        return_predecessors=True,
+        min_only=True,
+    )
+    reach_km[np.isinf(reach_km)] = 0.0
+    xy = sketch * reach_km.max() / max(np.ptp(sketch, axis=0).max(), 1e-12)
+    for bus in np.argsort(reach_km, kind="stable"):
+        if (above := parent[bus]) >= 0:
+            way = sketch[bus] - sketch[above]
+            length_km = max(reach_km[bus] - reach_km[above], _SHORTEST * reach_km.max() / np.sqrt(n))
+            xy[bus] = xy[above] + way * length_km / max(float(np.linalg.norm(way)), 1e-12)
+    return np.asarray(xy)
 
 
 def _roads_and_feeder(model: StationModel, station_bus: Ints) -> _Map:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,12 @@ from moteo_bench.planning.progress import counted
 from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.evcs import EVCSProblem, Plan
 from moteo_bench.problems.evcs.grid._criteria import Limit
+from moteo_bench.problems.evcs.grid._state import GridState
 from moteo_bench.problems.evcs.grid.days import at_buses
 from moteo_bench.problems.evcs.model import Assessment, StationModel
-from moteo_bench.problems.evcs.money.accounts import MeterReadings
+from moteo_bench.problems.evcs.money.accounts import KWH_A_YEAR, MeterReadings
 from moteo_bench.problems.evcs.money.business import Business, business, reinforcement_share
-from moteo_bench.problems.evcs.operation._standard import Reserve
+from moteo_bench.problems.evcs.operation._standard import Standard
 from moteo_bench.problems.evcs.operation.equipment import Measure
 from moteo_bench.problems.evcs.operation.running import RunDays, Simulator
 from moteo_bench.problems.evcs.operation.shared_connection import Charging
@@ -23,7 +25,10 @@ from moteo_bench.problems.evcs.plan import Plans
 from moteo_bench.problems.evcs.risk import SampledDays
 
 if TYPE_CHECKING:  # it imports pandapower
+    from moteo_bench.problems.evcs.inputs.feeders._opendss.hours import PhaseHours
     from moteo_bench.problems.evcs.inputs.feeders.opendss_check import UnbalancedCheck
+
+_STANDARDS: "WeakKeyDictionary[StationModel, Standard]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,13 +84,20 @@ class Operation:
         return self.unreinforced or self.model
 
     @cached_property
-    def simulator(self) -> Simulator:
-        return Simulator.of(self.model, self.assessment, self.today)
+    def quick_simulator(self) -> Simulator:
+        """As `simulator`, but with the gaps between the phases as they are today, which saves a study."""
+        return Simulator.of(self.model, self.assessment, _standard(self.today))
 
-    def run(
-        self, sample: SampledDays, *, with_baseline: bool = False, reserve: Reserve | None = None
-    ) -> SampledRun:
-        built = self.simulator.keeping(reserve)
+    @cached_property
+    def simulator(self) -> Simulator:
+        built = self.quick_simulator
+        if self._phases is None:
+            return built
+        own = self._phases.reserve(self.assessment.grid, self.model.settings.max_loading)
+        return replace(built, against=built.standard.widened_to(own))
+
+    def run(self, sample: SampledDays, *, with_baseline: bool = False) -> SampledRun:
+        built = self.simulator
         charging = built.charge(sample.queues)
         return SampledRun(
             built, sample, charging, run_sample(built, sample, charging.load_mw, with_baseline=with_baseline)
@@ -97,18 +109,24 @@ class Operation:
         return self.run(self.today.out_of_sample_days(), with_baseline=True)
 
     @cached_property
-    def unbalanced(self) -> "UnbalancedCheck | None":
-        """OpenDSS's own verdict, phase by phase. None unless the feeder is its circuit."""
-        today, added = self.today, self.assessment.grid.added
-        if today.case.feeder.opendss_script is None:
+    def _phases(self) -> "PhaseHours | None":
+        case, added = self.today.case, self.assessment.grid.added
+        if case.feeder.opendss_script is None:
             return None
-        from moteo_bench.problems.evcs.inputs.feeders.opendss_check import check_unbalanced
+        from moteo_bench.problems.evcs.inputs.feeders._opendss.hours import with_stations
 
         p_mw = added.p_mw[0] + (0 if added.daily_mw is None else added.daily_mw[0, :, None])
         q_mvar = None if added.q_mvar is None else added.q_mvar[0]
-        return check_unbalanced(
-            today.case, today.settings, added.bus[0], p_mw, q_mvar, self.plan.reinforcement
-        )
+        return with_stations(case, added.bus[0], p_mw, q_mvar, self.plan.reinforcement)
+
+    @cached_property
+    def unbalanced(self) -> "UnbalancedCheck | None":
+        """OpenDSS's own verdict, phase by phase. None unless the feeder is its circuit."""
+        if self._phases is None:
+            return None
+        from moteo_bench.problems.evcs.inputs.feeders.opendss_check import _checked
+
+        return _checked(self.today.case, self.today.settings, self._phases)
 
     def business(self, run: SampledRun, standing: MeterReadings | None = None) -> Business:
         price = self.reinforcement_price
@@ -139,6 +157,12 @@ class Operation:
     def reinforcement_cost(self) -> float:
         """A year's."""
         return self.reinforcement_price * reinforcement_share(self.model.settings)
+
+    @property
+    def own_loss_saved(self) -> float:
+        """What the reinforcement saves a year of the feeder's own loss. `total_cost` leaves it out."""
+        saved_mwh = self.today.baseline["loss"] - self.model.baseline["loss"]
+        return KWH_A_YEAR * saved_mwh * self.model.settings.price_list["loss_per_kwh"]
 
     @property
     def total_cost(self) -> float:
@@ -177,6 +201,18 @@ class Operation:
             [self.model.typical.names, range(24), ids], names=["scenario", "hour", name]
         )
         return pd.DataFrame({key: values.ravel() for key, values in columns.items()}, index).reset_index()
+
+
+def _standard(today: StationModel) -> Standard:
+    if today not in _STANDARDS:
+        reserve = None
+        if today.case.feeder.opendss_script:
+            from moteo_bench.problems.evcs.inputs.feeders._opendss.hours import without_stations
+
+            balanced = GridState.with_nothing_built(today.grid)
+            reserve = without_stations(today.case).reserve(balanced, today.settings.max_loading)
+        _STANDARDS[today] = Standard.of(today, reserve)
+    return _STANDARDS[today]
 
 
 def objective_of(found: Assessment, name: str, row: int) -> float:
@@ -234,7 +270,7 @@ def operate(problem: EVCSProblem, plan: Plan) -> Operation:
 def _operation(model: StationModel, found: Assessment, today: StationModel | None = None) -> Operation:
     plans, bess_mw, feeder = found.plans, found.schedule_mw[0], model.case.feeder
     ev_mw = np.broadcast_to(found.service.load_mw[0, :, None], bess_mw.shape)
-    simulator, n = Simulator.of(model, found, today or model), len(feeder.bus_ids)
+    simulator, n = Simulator.of(model, found), len(feeder.bus_ids)
     alone, (p_mw, q_mvar) = simulator.demand(model.typical, ev_mw + bess_mw)
     flow = feeder.power_flow(p_mw.reshape(-1, n), q_mvar.reshape(-1, n))
     without = (today or model).case.feeder.power_flow(*(power.reshape(-1, n) for power in alone))

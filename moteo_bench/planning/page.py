@@ -58,7 +58,7 @@ def write_report(studies: Studies, page: Path) -> tuple[str, ...]:
         (_, verdict, _), *points = findings(studies)
         step("Drawing the report")
         explorer, *finished = counted(drawn, "Figures", len(drawings) + 1)
-    wires, remedies = studies.wires, search and search.remedies
+    wires, remedies = studies.wires_shown, search and search.remedies
     write_page(
         page,
         "plan.html",

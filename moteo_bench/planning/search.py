@@ -30,7 +30,7 @@ _FIRST_RUN = (
 )
 _MAIN, _FURTHER = "search", "search/remedies"
 _SITING = Component("siting", "siting", {"_target_": "moteo_bench.algorithms.Siting"}, [], {})
-_FURTHER_SHARE, _LEAST_FURTHER = 0.15, 1_500  # of the main search's evaluations
+_FURTHER_SHARE, _LEAST_FURTHER = 0.4, 1_500  # of the main search's evaluations
 
 
 @dataclass(frozen=True, eq=False)

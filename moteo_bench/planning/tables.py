@@ -125,7 +125,7 @@ def costs_of(model: StationModel, found: Assessment, row: int, reinforcement: fl
 
 
 def comparison(review: Studies) -> Table:
-    operation, model = review.operation, review.operation.model
+    operation, model = review.operation, review.operation.today
     pairs = {
         each.title: (model.baseline[each.name], operation.objective(each.name))
         for each in model.reported

@@ -261,7 +261,8 @@ def _checked(values: dict[str, Any]) -> dict[str, Any]:
     if isinstance(values.get("n_evals"), float) and values["n_evals"].is_integer():  # 3e4
         values["n_evals"] = int(values["n_evals"])
     for key in _NUMBERS.keys() & values.keys():
-        _NUMBERS[key].check(key, values[key])
+        if values[key] is not None or key != "n_evals" or "recommend" not in values:  # the rule then sets it
+            _NUMBERS[key].check(key, values[key])
     if values.get("holdout") is not None:
         _NUMBERS["seed"].check("holdout", values["holdout"])
     if "instances" in values:

@@ -10,9 +10,10 @@ from moteo_bench.problems.arrays import Floats
 from moteo_bench.problems.evcs.grid._objectives import Allowance, branch_name
 from moteo_bench.problems.evcs.grid._state import GridState
 from moteo_bench.problems.evcs.grid.feeder import Feeder
+from moteo_bench.problems.evcs.grid.network import Network
 from moteo_bench.problems.evcs.settings import Settings
 
-_ROUNDING = 1e-7  # with a margin of 0, the feeder as it is must still pass
+ROUNDING = 1e-7  # with a margin of 0, the feeder as it is must still pass
 
 
 class Violation(NamedTuple):
@@ -37,14 +38,14 @@ class Allowed:
         """For `DayGrid`. A branch that `feeder` has uprated may carry the same current as before."""
         if not self.violations:
             return None
-        rating, n = _rating(feeder), len(self.rating)
-        factor, is_eased = np.ones(len(rating)), np.flatnonzero(self.max_loading > s.max_loading)
-        factor[is_eased] = (self.max_loading / s.max_loading * self.rating)[is_eased] / rating[:n][is_eased]
+        rated, n = rating(feeder.network), len(self.rating)
+        factor, is_eased = np.ones(len(rated)), np.flatnonzero(self.max_loading > s.max_loading)
+        factor[is_eased] = (self.max_loading / s.max_loading * self.rating)[is_eased] / rated[:n][is_eased]
         return s.min_vm_pu - self.min_vm_pu, self.max_vm_pu - s.max_vm_pu, np.maximum(factor, 1.0)
 
 
-def _rating(feeder: Feeder) -> Floats:
-    return np.minimum(feeder.network.max_i_from, feeder.network.max_i_to)
+def rating(network: Network) -> Floats:
+    return np.minimum(network.max_i_from, network.max_i_to)
 
 
 def allowed_on(today: GridState, s: Settings) -> Allowed:
@@ -58,7 +59,7 @@ def allowed_on(today: GridState, s: Settings) -> Allowed:
         or not days.converged.all()
         or (is_within & (days.loading <= most[0])).all()
     ):
-        return Allowed(low, high, most, _rating(feeder))
+        return Allowed(low, high, most, rating(feeder.network))
 
     def bus_name(position: int) -> str:
         return f"bus {feeder.bus_ids[position]}"
@@ -71,6 +72,6 @@ def allowed_on(today: GridState, s: Settings) -> Allowed:
     ):
         worst, limit = way * (way * values).max(axis=(0, 1, 2)), float(limits[0])
         for i in np.argsort(-way * worst, kind="stable")[: (way * (worst - limit) > 0).sum()]:
-            limits[i] = worst[i] + way * (margin + _ROUNDING)
+            limits[i] = worst[i] + way * (margin + ROUNDING)
             violations.append(Violation(called(int(i)), float(worst[i]), limit, name, float(limits[i])))
-    return Allowed(low, high, most, _rating(feeder), tuple(violations))
+    return Allowed(low, high, most, rating(feeder.network), tuple(violations))

@@ -114,19 +114,17 @@ class StationModel:
         case: Case | None = None,
         arrivals: Arrivals | None = None,
         allowed: Allowed | None = None,
-        keep_baseline: bool = False,
     ) -> "StationModel":
         """This model with another feeder, load or arrivals, and no risk limit.
 
         It keeps the roads and the sizes. It keeps what is `allowed` too, unless the new case comes with its
-        own. With `keep_baseline`, the change in loss is counted from this model's feeder.
+        own.
         """
         other = copy(self)
         other.risk = None
         if case is not None:
             other.allowed = allowed or self.allowed
             other._take_case(case)
-            other.baseline = self.baseline if keep_baseline else other.baseline
         if arrivals is not None:
             other._take_arrivals(arrivals)
         other._list_constraints()

@@ -139,7 +139,7 @@ def test_the_cheapest_plan_keeps_a_reserve_for_the_worst_phase():
     result = moteo_bench.plan(problem, n_evals=50, reliability=0.9)
     assert len(result.reinforcement) == 1 and result.unbalanced.within_limits and result.check.agrees
     bare = moteo_bench.evaluate(problem, result.stations)
-    assert not bare.stress.violation_chance and bare.unbalanced.max_loading > 1
+    assert not bare.stress.overload_chance and bare.unbalanced.max_loading > 1 == bare.stress.violation_chance
 
 
 def test_weights_pull_the_choice_along_the_front():

@@ -118,6 +118,16 @@ class Estimates(NamedTuple):
     def joined(self, other: "Estimates") -> "Estimates":
         return Estimates(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
 
+    def best_first(self, remedies: list[str]) -> "Estimates":
+        """The feasible plans with one of these remedies."""
+        some = self.take(self.feasible & np.isin(self.remedy, remedies))
+        return some.take(some.money.argsort(kind="stable"))
+
+    def rungs(self, remedies: list[str]) -> "Estimates":
+        """Those of `best_first` that strain the grid less than all before them."""
+        some = self.best_first(remedies)
+        return some.take(some.strain < np.r_[np.inf, np.minimum.accumulate(some.strain)][:-1])
+
 
 @dataclass(eq=False)
 class Surrogate:

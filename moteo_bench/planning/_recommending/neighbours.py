@@ -103,6 +103,13 @@ class Neighbours:
         values = (np.outer(pattern, size).ravel() for pattern, size in product(patterns, sizes))
         return self._changed(plain, [dict(zip(columns, each, strict=True)) for each in values])
 
+    def scaled(self, x: Floats, energy: float, power: float) -> Floats:
+        """The plan with all its batteries' sizes multiplied. A catalogue's are in order of energy."""
+        plain = self.problem.coding.mirror(x[None])[0]
+        shares = zip(self._blocks[:, 2:].T.tolist(), (energy, power), strict=False)
+        change = {each: plain[each] * share for columns, share in shares for each in columns}
+        return np.asarray(self._changed(plain, [change])[0])
+
     def _changed(self, plain: Floats, changes: list[Change]) -> Floats:
         X = np.tile(plain, (len(changes), 1))
         for row, change in zip(X, changes, strict=True):

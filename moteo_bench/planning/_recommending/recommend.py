@@ -72,9 +72,7 @@ def _best_that_holds(
         each.constraint.concerns_grid for each in operate(problem, problem.decode(starts[0])).broken
     ):
         return _closest(problem, starts[0], "No feasible plan was found.")
-    remedies = RemedySearch(problem, preference, search)
-    remedies.run(starts)
-    if (found := remedies.remedies()) is None:
+    if (found := RemedySearch(problem, preference, search).run(starts)) is None:
         if not len(X):
             return _closest(problem, starts[0], "No feasible plan was found, with or without reinforcement.")
         why = (
@@ -83,7 +81,7 @@ def _best_that_holds(
             "Lower reliability, or take recommend=compromise."
         )
         return _closest(problem, starts[0], why)
-    (x, operation, _), compared = found
+    (x, operation, *_), compared = found
     if operation.total_cost > (preference.budget_cny or np.inf):
         return _over_budget(preference, operation.total_cost)
     f = np.array([each.sign * operation.objective(each.name) for each in problem.objectives])

@@ -9,14 +9,11 @@ from scipy.special import bdtr
 from moteo_bench.planning.operation import Operation, SampledRun
 from moteo_bench.problems.arrays import Floats
 from moteo_bench.problems.evcs.case import some_days
-from moteo_bench.problems.evcs.grid._state import GridState
 from moteo_bench.problems.evcs.model import StationModel
-from moteo_bench.problems.evcs.operation._standard import Reserve
 from moteo_bench.problems.evcs.risk import CONFIDENCE, SampledDays, sample_days
 
 _STREAM = 102  # of random numbers, apart from those of the search and of the out-of-sample days
 _MOST_ADDED_DAYS = 3_000
-_MOST_RESERVE = 0.9  # of a rating
 _SUSPECTS = 40  # the days that are tried first
 
 
@@ -39,8 +36,6 @@ def days_and_spare(reliability: float, n_test_days: int) -> tuple[int, int]:
 class Trial:
     sample: SampledDays
     n_spare: int
-    last: SampledRun | None = None  # the latest run of all days
-    reserve: Reserve | None = None  # from the first plan on that passes the days but not OpenDSS
     _worst: Floats = field(init=False)  # for each day, the best rank that it had among a run's worst days
 
     def __post_init__(self) -> None:
@@ -53,7 +48,7 @@ class Trial:
         return Trial(sample_days(model.case, model.fleet, n_days, rng), n_spare)
 
     def run(self, operation: Operation) -> SampledRun:
-        self.last = run = operation.run(self.sample, reserve=self.reserve)
+        run = operation.run(self.sample)
         rank = (-run.days.excess.max(axis=1)).argsort(kind="stable").argsort()
         self._worst = np.where(run.days.violated, np.minimum(self._worst, rank), self._worst)
         return run
@@ -63,14 +58,8 @@ class Trial:
         if operation.broken or (run is None and self._fails_early(operation)):
             return None
         run = run or self.run(operation)
-        if run.days.violated.sum() > self.n_spare:
-            return None
-        if operation.unbalanced is None or operation.unbalanced.within_limits:
-            return run
-        if self.reserve is None:
-            self.reserve = _phase_reserve(operation.today)
-            self.run(operation)
-        return None
+        keeps_phases = operation.unbalanced is None or operation.unbalanced.within_limits
+        return run if run.days.violated.sum() <= self.n_spare and keeps_phases else None
 
     def _fails_early(self, operation: Operation) -> bool:
         """On the days that were worst for other plans, which rejects most plans at a small cost."""
@@ -80,20 +69,7 @@ class Trial:
         days, sample, built = (
             np.sort(self._worst.argsort(kind="stable")[:n]),
             self.sample,
-            operation.simulator.keeping(self.reserve),
+            operation.quick_simulator,
         )
         some = some_days(sample.days, days), sample.typical_day[days], built.load_mw(sample.queues)[:, days]
         return bool(built.run(*some, np.arange(n), with_baseline=False).violated.sum() > self.n_spare)
-
-
-def _phase_reserve(today: StationModel) -> Reserve:
-    """How much worse each worst phase is than the balanced model. Stations add evenly, so that gap stays."""
-    from moteo_bench.problems.evcs.inputs.feeders.opendss_check import _worst_phases  # it imports pandapower
-
-    vm_pu, loading = _worst_phases(today.case)
-    balanced = GridState.with_nothing_built(today.grid)
-    gap_pu, gap = (
-        balanced.vm_pu.min(axis=(0, 1, 2)) - vm_pu,
-        loading - balanced.branch_loading.max(axis=(0, 1, 2)),
-    )
-    return Reserve(gap_pu.clip(0), gap.clip(0, _MOST_RESERVE * today.settings.max_loading))

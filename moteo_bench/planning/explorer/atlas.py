@@ -77,6 +77,7 @@ class Atlas:
             ]
         self.kinds = [kind for kind, marked in kinds.items() if marked.any()] + ["asset"] * bool(self._assets)
         self.is_sketch = not all(panel.scale for panel in self.panels)
+        self.is_to_length = feeder.xy is None and bus_bar is not None
 
         share = case.origin_share
         shuffled = np.random.default_rng(0).permutation(len(share))  # so that ties spread over the map

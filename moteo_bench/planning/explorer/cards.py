@@ -26,7 +26,7 @@ class Card:
 
 def cards(operation: Operation, found: Assessment, atlas: Atlas, recommended: int) -> list[Card]:
     """A card for each plan that was assessed. `operation` is that of the `recommended` row."""
-    model, made = operation.model, []
+    model, made = operation.today, []
     for row in range(len(found.plans.site)):
         own = row == recommended  # only its own assessment knows of its reinforcement
         plan, of_plan, at = (

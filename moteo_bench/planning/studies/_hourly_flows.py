@@ -34,12 +34,17 @@ def solve_with_loading(
     """As `solve_hours`, and each hour's highest loading over what its line or transformer allows."""
     import pandapower as pp
 
+    from moteo_bench.problems.evcs.inputs.feeders.pandapower_feeder import _no_load_voltages
+
+    starts_per_bus = "tap_pos" in profiles and np.ndim(net.user_pf_options.get("init_vm_pu")) > 0
     vm_pu, (loss_mw, loading) = np.full((n_hours, len(net.bus)), np.nan), np.full((2, n_hours), np.nan)
 
     def solve(first: int, n: int, may_split: bool) -> None:
         rows = (first <= hour) & (hour < first + n)
         copies = _side_by_side(net, n)
         _set_powers(copies, net, profiles[rows], hour[rows] - first)
+        if starts_per_bus:  # from the transformers' ratios, which the taps have changed
+            copies.user_pf_options["init_vm_pu"] = _no_load_voltages(copies)
         try:
             pp.runpp(copies, numba=False)  # compiling would take longer than solving
         except pp.LoadflowNotConverged:

@@ -103,6 +103,13 @@ class Studies:
         """The reinforcement that the plan builds, or that would take its batteries' place."""
         return study_reinforcement(self.operation)
 
+    @property
+    def wires_shown(self) -> ReinforcementStudy | None:
+        """None where the remedies have set reinforcement beside the plan's batteries, at equal risk."""
+        remedies = self.search and self.search.remedies
+        is_compared = remedies and "reinforcement" in remedies.best and not self.operation.plan.reinforcement
+        return None if is_compared else self.wires
+
     @cached_property
     def growth(self) -> GrowthMargins | None:
         """How much more demand the plan carries."""

@@ -18,7 +18,6 @@ from moteo_bench.problems.evcs.grid.feeder import Feeder
 from moteo_bench.problems.evcs.model import StationModel
 from moteo_bench.problems.evcs.money.accounts import KWH_A_YEAR, owners_cost
 from moteo_bench.problems.evcs.operation._corrective_control import GridLimits
-from moteo_bench.problems.evcs.operation._standard import Reserve
 from moteo_bench.problems.evcs.operation.branch_flow import BranchFlow, BranchSolver, branch_name
 from moteo_bench.problems.evcs.operation.equipment import GridElement
 from moteo_bench.problems.evcs.operation.reinforcement import ReinforcementSearch
@@ -39,7 +38,6 @@ class Reinforced:
 @dataclass(frozen=True, eq=False)
 class Reinforcer:
     today: StationModel
-    reserve: Reserve | None = None  # to keep on the sampled days
 
     @cached_property
     def _elements(self) -> tuple[BranchSolver, list[GridElement]]:
@@ -54,7 +52,7 @@ class Reinforcer:
         """
         current, hours, counts = bare, _typical_hours(bare), None
         for round_number in range(_ROUNDS + 1):
-            run = current.run(sample, reserve=self.reserve) if sample else None
+            run = current.run(sample) if sample else None
             breaks = run is not None and run.days.violated.sum() > n_spare
             if not (breaks or _breaks_the_grid(current)) or round_number == _ROUNDS:
                 break
@@ -69,9 +67,7 @@ class Reinforcer:
                     [hours, _typical_hours(current)]
                 )  # batteries that stand are dispatched anew
             (solver, elements), model = self._elements, self.today
-            limits = bare.simulator.keeping(self.reserve).standard.in_hours(
-                solver.network, (hours[0], hours[1])
-            )
+            limits = current.simulator.standard.in_hours(solver.network, (hours[0], hours[1]))
             prices, progress = (
                 price_table(model.settings, model.case.line_prices),
                 partial(counted, what="Reinforcement"),

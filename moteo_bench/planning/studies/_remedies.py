@@ -13,6 +13,7 @@ TITLES = {
     "reinforcement": "Reinforcement",
     "batteries": "Batteries",
     "connection": "Smaller connections",
+    "both": "Batteries with reinforcement",
 }
 
 
@@ -42,6 +43,7 @@ class Remedies:
             return {
                 "total_cost": operation.total_cost,
                 "reinforcement_cost": operation.reinforcement_cost,
+                "own_loss_saved": operation.own_loss_saved,
                 "investment": case.investment,
                 "npv": case.npv,
                 "user_time_min": operation.objective("user_time"),
@@ -69,7 +71,7 @@ class Remedies:
             if self.rule == "npv"
             else ("total_cost", "{} a year more")
         )
-        parts = [f"{TITLES[self.chosen]} comes out best."]
+        parts = [f"The best remedy is {TITLES[self.chosen].lower()}."]
         for name, other in self._figures.items():
             if other is None:
                 parts.append(f"With {TITLES[name].lower()}, no plan was found that holds.")
@@ -95,6 +97,7 @@ class Remedies:
                 "Batteries (MWh)": Numeral(f"{plan.bess_mwh.sum():.4g}"),
                 "Branches reinforced": len(plan.reinforcement),
                 f"Total cost ({money} a year)": amount(found["total_cost"]),
+                f"The feeder's own loss saved, not counted ({money} a year)": amount(found["own_loss_saved"]),
                 f"Investment ({money})": amount(found["investment"]),
                 f"Net present value ({money})": amount(found["npv"]),
                 "Drive and wait (minutes)": Numeral(f"{found['user_time_min']:.1f}"),

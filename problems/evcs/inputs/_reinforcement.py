@@ -11,9 +11,11 @@ import pandapower as pp
 import pandas as pd
 
 from moteo_bench.problems.errors import InputError
+from moteo_bench.problems.evcs._allowed import rating
 from moteo_bench.problems.evcs.grid.feeder import Feeder
 from moteo_bench.problems.evcs.grid.general_flow import GeneralFlow
 from moteo_bench.problems.evcs.grid.powerflow import can_sweep
+from moteo_bench.problems.evcs.inputs._reinforced_net import build_into as build_into
 from moteo_bench.problems.evcs.inputs.feeders.pandapower_network import (
     PLACEHOLDER_KA,
     PLACEHOLDER_MVA,
@@ -24,7 +26,7 @@ from moteo_bench.problems.evcs.inputs.line_prices import shipped_line_prices
 from moteo_bench.problems.evcs.inputs.tables.quantities import find_quantity, need_quantity
 from moteo_bench.problems.evcs.inputs.tables.table import InputTable, read_table
 from moteo_bench.problems.evcs.model import StationModel
-from moteo_bench.problems.evcs.operation._standard import on_routes, rating
+from moteo_bench.problems.evcs.operation._standard import along, on_routes
 from moteo_bench.problems.evcs.operation.branch_flow import BranchSolver
 from moteo_bench.problems.evcs.operation.equipment import (
     Equipment,
@@ -83,20 +85,21 @@ def read_elements(feeder: Feeder, unknown_km: float) -> tuple[BranchSolver, list
 
 
 def reinforced_feeder(feeder: Feeder, solver: BranchSolver, measures: Iterable[Measure]) -> Feeder:
-    """`solver` is that of `read_elements`."""
+    """`solver` is that of `read_elements`. An OpenDSS script is dropped, since it is slow to reinforce."""
     measures = tuple(measures)
     network = merge_parallel(reinforced(solver.network, measures)[0])
     general = None
     if feeder.general_solver or not can_sweep(network):
         general = GeneralFlow(network, solver.v_start, solver.held_node)
     net = partial(_reinforced_net, feeder, measures)
+    names = feeder.branch_names and tuple(feeder.branch_names[i] for i in along(feeder.network, network))
     return replace(
         feeder,
         network=network,
         general_solver=general,
         to_pandapower=net,
         opendss_script=None,
-        branch_names=None,
+        branch_names=names,
     )
 
 
@@ -108,7 +111,11 @@ def _reinforced_net(feeder: Feeder, measures: Sequence[Measure]) -> Any:
 def reinforced_model(
     today: StationModel, measures: Sequence[Measure], solver: BranchSolver | None = None
 ) -> StationModel:
-    """The model on the stronger feeder. Loss and existing violations are still judged against today's."""
+    """The model on the stronger feeder, with existing violations still judged against today's.
+
+    Its change in loss is what the plan adds on that feeder. Otherwise any line that saves enough of the
+    feeder's own loss would make a plan cheaper, whether the stations need it or not.
+    """
     old = today.case.feeder
     if solver is None:  # the measures may then be from anywhere
         solver, elements = read_elements(old, today.settings.road_km)
@@ -124,7 +131,7 @@ def reinforced_model(
         today.settings.max_loading
     )
     allowed = replace(today.allowed, max_loading=loading, rating=rating(feeder.network))
-    return today.under(case=replace(today.case, feeder=feeder), allowed=allowed, keep_baseline=True)
+    return today.under(case=replace(today.case, feeder=feeder), allowed=allowed)
 
 
 def price_table(s: Settings, own: tuple[Equipment, ...] | None) -> tuple[Equipment, ...]:
@@ -143,9 +150,12 @@ def with_reinforcement(feeder: Feeder, s: Settings, own_prices: tuple[Equipment,
     table = _table(s.reinforced or "")
     for rows in _by_stage(table):
         solver, elements = read_elements(feeder, s.road_km)
-        feeder = reinforced_feeder(
-            feeder, solver, _measures(table, rows, elements, price_table(s, own_prices))
-        )
+        measures, script = _measures(table, rows, elements, price_table(s, own_prices)), feeder.opendss_script
+        if script:
+            from moteo_bench.problems.evcs.inputs.feeders._opendss.reinforcing import script_with
+
+            script = script_with(script, feeder.to_pandapower(), measures)
+        feeder = replace(reinforced_feeder(feeder, solver, measures), opendss_script=script)
     return feeder
 
 
@@ -203,31 +213,3 @@ def _measures(
             )
         found[free[0]] = replace(same[0], count=int(count[row]))
     return tuple(found.values())
-
-
-def build_into(net: Any, measures: Iterable[Measure]) -> None:
-    """Carry out the measures in a pandapower net of the feeder."""
-    for measure in measures:
-        asset, bought, table = measure.asset, measure.equipment, net[measure.asset.table]
-        values: dict[str, Any] = {"name": f"new {asset.buses[0]}-{asset.buses[1]}", "parallel": 1}
-        if measure.how != "like" and asset.is_transformer:
-            iron_kw = table.pfe_kw[asset.index] * measure.size_over_old
-            values |= {"sn_mva": bought.rating, "pfe_kw": iron_kw, "std_type": None}
-        elif measure.how != "like":
-            values |= {
-                "r_ohm_per_km": bought.z_ohm_km.real,
-                "x_ohm_per_km": bought.z_ohm_km.imag,
-                "c_nf_per_km": bought.c_nf_km,
-                "g_us_per_km": 0.0,
-                "length_km": asset.km,
-                "max_i_ka": bought.rating,
-                "df": 1.0,
-                "std_type": None,
-            }
-        new = table.loc[[asset.index] * measure.count].set_axis(
-            table.index.max() + 1 + np.arange(measure.count)
-        )
-        values = {column: value for column, value in values.items() if column in table}
-        if measure.how == "instead":
-            table.loc[asset.index, "in_service"] = False
-        net[asset.table] = pd.concat([table, new.assign(**values).astype(table.dtypes)])

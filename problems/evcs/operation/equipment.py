@@ -10,6 +10,7 @@ from moteo_bench.problems.arrays import Ints
 from moteo_bench.problems.evcs.grid.network import Network
 
 _ECONOMY_OF_SCALE = 0.6  # assumed: the six-tenths rule of cost estimation
+_MOST_UNLIKE = 3.0  # transformers in parallel should differ in size by at most 3 to 1
 _BRANCH_FIELDS = ("from_node", "to_node", "z", "y_from", "y_to", "tap", "max_i_from", "max_i_to")
 
 
@@ -103,7 +104,8 @@ def measures_for(asset: GridElement, prices: Sequence[Equipment], most: int) -> 
     enough = [row for row in rows if not row.rating < asset.rating] or [max(rows, key=lambda row: row.rating)]
     ways = [("like", min(enough, key=lambda row: row.price))]
     if asset.table == "trafo" and np.isfinite(asset.rating):
-        ways += [("beside", row) for row in rows if row.rating != asset.rating]
+        fitting = [row for row in rows if 1 / _MOST_UNLIKE <= row.rating / asset.rating <= _MOST_UNLIKE]
+        ways += [("beside", row) for row in fitting if row.rating != asset.rating]
     elif asset.table == "line" and asset.km_is_known:
         ways += [(how, row) for row in rows if np.isfinite(row.z_ohm_km) for how in ("beside", "instead")]
     return [Measure(asset, how, count, row) for count in range(1, most + 1) for how, row in ways]

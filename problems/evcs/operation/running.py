@@ -1,7 +1,7 @@
 """A built plan, run through sampled or real days hour by hour."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
 from typing import Self
 
@@ -14,7 +14,7 @@ from moteo_bench.problems.evcs.grid.network import Flow
 from moteo_bench.problems.evcs.grid.storage import Batteries
 from moteo_bench.problems.evcs.model import Assessment, StationModel
 from moteo_bench.problems.evcs.operation._corrective_control import CorrectiveControl, GridLimits
-from moteo_bench.problems.evcs.operation._standard import Demand, Reserve, Standard
+from moteo_bench.problems.evcs.operation._standard import Demand, Standard
 from moteo_bench.problems.evcs.operation.connections import Connections
 from moteo_bench.problems.evcs.operation.controller import Controller, Hours, Meters, Orders, likest_day
 from moteo_bench.problems.evcs.operation.shared_connection import Charging, share_connection
@@ -93,15 +93,10 @@ class Simulator:
     assets: Callable[[Scenarios], tuple[Ints, Floats, Floats]] | None = None  # their buses and demand
 
     @classmethod
-    def of(cls, model: StationModel, found: Assessment, today: StationModel) -> Self:
-        """`today` is the model without any reinforcement that the plan builds."""
+    def of(cls, model: StationModel, found: Assessment, against: Standard | None = None) -> Self:
         assets = partial(model.asset_demand, found.plans) if found.plans.assets else None
         plan = found.plans, found.schedule_mw[0], found.service
-        return cls(model.case, model.settings, *plan, Standard.of(today), assets)
-
-    def keeping(self, reserve: Reserve | None) -> Self:
-        """The same plan and controller, judged with this reserve."""
-        return self if reserve is None else replace(self, against=replace(self.standard, reserve=reserve))
+        return cls(model.case, model.settings, *plan, against, assets)
 
     @cached_property
     def limits(self) -> GridLimits:
@@ -235,7 +230,7 @@ class Simulator:
         grid, (p_mw, q_mvar) = self.controller.protection.grid, _hourly(demand)
         if len(self.fitted):
             p_mw = grid.with_batteries(p_mw, bess_mw.reshape(len(p_mw), -1))
-        flow, q_mvar = grid.solve(p_mw, q_mvar)
+        flow, q_mvar = grid.solve(p_mw, q_mvar, branches=self.standard.allowed.by_branch)
         return flow, self.standard.excess(grid.feeder, flow, (p_mw, q_mvar), _hourly(alone)).reshape(-1, 24)
 
 
