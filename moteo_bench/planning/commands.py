@@ -16,6 +16,7 @@ from moteo_bench.planning._files import check_columns, write_csv, write_json
 from moteo_bench.planning._recommending.recommend import assessed_front, recommend
 from moteo_bench.planning.choice import Preference, read_preference, read_rule
 from moteo_bench.planning.conclusion import findings
+from moteo_bench.planning.operation import standard_of
 from moteo_bench.planning.page import write_inspect_page
 from moteo_bench.planning.progress import is_quiet, step
 from moteo_bench.planning.result import CONFIG, Result, _Origin
@@ -48,7 +49,7 @@ def inspect_command(job: Job) -> int:
         for table in (*inputs.sources_by_file(model.case), inputs.totals(model)):
             print(f"{to_text(table)}\n")
         introduce(problem)
-        capacity = hosting_capacity(model)
+        capacity = hosting_capacity(model, standard_of(model))
         print(f"{to_text(inputs.hosting_table(model, capacity, _MOST_PRINTED))}\n")
         step("Drawing the page")
         write_inspect_page(model, result.aside / "inspect.html", capacity)

@@ -169,7 +169,9 @@ def _best_paying(review: Studies) -> str:
     npv, own = review.search.front.npv.to_numpy(), review.operation.objective("npv")
     if npv.max() - own <= 0.05 * abs(own):
         return ""
-    return f" Plan {npv.argmax() + 1} of the front pays best, with a net present value of {npv.max():z,.0f}."
+    return (
+        f" On the typical days, plan {npv.argmax() + 1} of the front pays best: {npv.max() - own:,.0f} more."
+    )
 
 
 def _if_batteries_are_idle(review: Studies) -> str:

@@ -17,6 +17,7 @@ from moteo_bench.problems.evcs.grid.days import at_buses
 from moteo_bench.problems.evcs.model import Assessment, StationModel
 from moteo_bench.problems.evcs.money.accounts import KWH_A_YEAR, MeterReadings
 from moteo_bench.problems.evcs.money.business import Business, business, reinforcement_share
+from moteo_bench.problems.evcs.operation._busy_hours import busy_site_mw
 from moteo_bench.problems.evcs.operation._standard import Standard
 from moteo_bench.problems.evcs.operation.equipment import Measure
 from moteo_bench.problems.evcs.operation.running import RunDays, Simulator
@@ -85,16 +86,22 @@ class Operation:
 
     @cached_property
     def quick_simulator(self) -> Simulator:
-        """As `simulator`, but with the gaps between the phases as they are today, which saves a study."""
-        return Simulator.of(self.model, self.assessment, _standard(self.today))
+        """As `simulator`, but with the gaps between the phases as they are today, which saves two studies."""
+        return Simulator.of(self.model, self.assessment, standard_of(self.today))
 
     @cached_property
     def simulator(self) -> Simulator:
-        built = self.quick_simulator
+        """On an OpenDSS circuit it keeps the gaps between the phases that typical and busy hours show."""
+        built, model, added = self.quick_simulator, self.model, self.assessment.grid.added
         if self._phases is None:
             return built
-        own = self._phases.reserve(self.assessment.grid, self.model.settings.max_loading)
-        return replace(built, against=built.standard.widened_to(own))
+        busy_mw, sites = added.p_mw.copy(), slice(len(self.bus))
+        busy_mw[:, sites] = busy_site_mw(model, self.assessment)[:, :, None]
+        busy = GridState(model.grid, model.typical.weight, added.bus, busy_mw, added.q_mvar)
+        standard = built.standard
+        for state, phases in ((self.assessment.grid, self._phases), (busy, self._in_opendss(busy))):
+            standard = standard.widened_to(phases.reserve(state, model.settings.max_loading))
+        return replace(built, against=standard)
 
     def run(self, sample: SampledDays, *, with_baseline: bool = False) -> SampledRun:
         built = self.simulator
@@ -110,11 +117,12 @@ class Operation:
 
     @cached_property
     def _phases(self) -> "PhaseHours | None":
-        case, added = self.today.case, self.assessment.grid.added
-        if case.feeder.opendss_script is None:
-            return None
+        return self._in_opendss(self.assessment.grid) if self.today.case.feeder.opendss_script else None
+
+    def _in_opendss(self, state: GridState) -> "PhaseHours":
         from moteo_bench.problems.evcs.inputs.feeders._opendss.hours import with_stations
 
+        case, added = self.today.case, state.added
         p_mw = added.p_mw[0] + (0 if added.daily_mw is None else added.daily_mw[0, :, None])
         q_mvar = None if added.q_mvar is None else added.q_mvar[0]
         return with_stations(case, added.bus[0], p_mw, q_mvar, self.plan.reinforcement)
@@ -203,7 +211,8 @@ class Operation:
         return pd.DataFrame({key: values.ravel() for key, values in columns.items()}, index).reset_index()
 
 
-def _standard(today: StationModel) -> Standard:
+def standard_of(today: StationModel) -> Standard:
+    """What plans on this feeder are judged by. An OpenDSS circuit keeps a reserve for its worst phases."""
     if today not in _STANDARDS:
         reserve = None
         if today.case.feeder.opendss_script:

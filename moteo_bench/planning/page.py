@@ -14,6 +14,7 @@ from moteo_bench.planning.conclusion import findings
 from moteo_bench.planning.explorer.atlas import Atlas
 from moteo_bench.planning.explorer.section import explorer_html
 from moteo_bench.planning.maps import case_map, hosting_map, network_map
+from moteo_bench.planning.operation import standard_of
 from moteo_bench.planning.progress import counted, step
 from moteo_bench.planning.studies import year
 from moteo_bench.planning.studies._of_plan import Studies
@@ -103,7 +104,7 @@ def write_inspect_page(
     about_map = f"Large dots are many drivers.{_if_sketch(model)}"
     if model.settings.roads is not None:
         about_map += " On the roads, a power line runs straight between the sites of its two buses."
-    capacity = capacity or hosting_capacity(model)
+    capacity = capacity or hosting_capacity(model, standard_of(model))
     drawings = {
         "inspect_hosting_capacity": _Drawing(partial(hosting_map, model, capacity), capacity.method),
         "inspect_map": _Drawing(partial(case_map, model), about_map),

@@ -15,7 +15,7 @@ def orderable_front(problem: EVCSProblem, X: Floats) -> tuple[Floats, Floats]:
     Sizes go to the nearest step, or up if that breaks a limit. A plan that breaks one either way stays as
     it is. So do all plans where the search took steps or choices already.
     """
-    X = np.array(X, dtype=float)
+    X = _with_least_connections(problem, np.array(X, dtype=float))
     F, waiting = np.empty((len(X), problem.n_obj)), np.arange(len(X))
     for lift in (0.0, 0.499) if _needs_rounding(problem) else ():
         rounded = in_orderable_sizes(problem, X[waiting], lift)
@@ -41,6 +41,18 @@ def in_orderable_sizes(problem: EVCSProblem, X: Floats, lift: float = 0.0) -> Fl
     sizes = in_steps(blocks[..., 2:4] * coding.bess_max + lift * steps, steps, coding.bess_max)
     blocks[..., 2:4] = sizes / np.maximum(coding.bess_max, 1e-300)
     plain[:, : coding.n_station_var] = blocks.reshape(len(X), coding.n_station_var)
+    return coding.mirror(plain)
+
+
+def _with_least_connections(problem: EVCSProblem, X: Floats) -> Floats:
+    """A connection that never binds becomes the smallest choice that does not. Nothing else changes."""
+    coding = problem.coding
+    if (choices_kw := coding.connection_choices_kw) is None:
+        return X
+    plans, plain = coding.decode(X), coding.mirror(X).clip(0, 1)
+    enough = choices_kw.searchsorted(plans.chargers * problem.settings.charger_kw + 1e3 * plans.bess_mw)
+    picks = plain[:, -coding.n_stations :]
+    picks[:] = np.minimum(picks, (enough + 0.5) / len(choices_kw))
     return coding.mirror(plain)
 
 

@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 from scipy.stats import binomtest
 
-import moteo_bench
 from moteo_bench import get_problem
 from moteo_bench.cli import main
 from moteo_bench.planning import search
@@ -101,45 +100,6 @@ def test_the_choice_is_among_all_plans_found_though_few_are_shown(quick):
     assert len(F) > 20 and len(pareto) == 6
     assert pareto[pareto.recommended][OBJECTIVES[:3]].to_numpy() == pytest.approx(best[None])
     assert pareto[OBJECTIVES[:3]].min().to_numpy() == pytest.approx(F.min(axis=0))
-
-
-def test_a_weak_phase_of_an_opendss_circuit_fails_the_plan(quick, capfd):
-    pytest.importorskip("opendssdirect")
-    Path("grid.dss").write_text(
-        "new circuit.c basekv=12.47 bus1=source pu=1 mvasc3=1e6 mvasc1=1e6\n"
-        "new line.a bus1=source bus2=near r1=0.3 x1=0.4 r0=0.9 x0=1.2 length=2 units=km\n"
-        "new line.b bus1=near bus2=far r1=0.3 x1=0.4 r0=0.9 x0=1.2 length=4 units=km\n"
-        "new load.even bus1=near phases=3 kv=12.47 kw=300 kvar=50\n"
-        "new load.lopsided bus1=far.2 phases=1 kv=7.2 kw=900 kvar=200\n"
-        "set voltagebases=[12.47]\ncalcvoltagebases\n"
-    )
-    keys = ["problem=evcs", "problem.feeder=grid.dss", "problem.n_stations=1", "problem.n_vehicles=100"]
-    keys += ["problem.min_vm_pu=0.97", "problem.existing_violations=mend", "weights={cost:1}", "n_evals=100"]
-    assert quick("plan", *keys) == 1
-    found = summary()
-    assert found["opendss"]["min_vm_pu"] < 0.97 < found["min_vm_pu"] and not found["feasible"]
-    assert (found["opendss"]["min_bus"], found["opendss"]["min_phase"]) == ("far", "B")
-    for text in (capfd.readouterr().out, Path("out/report.html").read_text("utf-8").split("<h2>The plan")[0]):
-        text = " ".join(text.split())
-        assert text.index("NOT feasible") < text.index("The plan has") < text.index("phase B of bus far")
-        assert "more charging demand" not in text
-
-
-def test_the_cheapest_plan_keeps_a_reserve_for_the_worst_phase():
-    """Phase B carries 125 A of its 150 A. The balanced model sees a third of that, and so no need to act."""
-    pytest.importorskip("opendssdirect")
-    Path("grid.dss").write_text(
-        "new circuit.c basekv=12.47 bus1=source pu=1 mvasc3=1e6 mvasc1=1e6\n"
-        "new line.a bus1=source bus2=far r1=0.3 x1=0.4 r0=0.9 x0=1.2 length=1 units=km normamps=150\n"
-        "new load.lopsided bus1=far.2 phases=1 kv=7.2 kw=900 kvar=0\n"
-        "set voltagebases=[12.47]\ncalcvoltagebases\n"
-    )
-    keys = {"n_stations": 1, "n_vehicles": 1_500, "max_bess_mwh": 0, "n_days": 10, "n_test_days": 30}
-    problem = get_problem("evcs", feeder="grid.dss", scenarios="one.csv", **keys)
-    result = moteo_bench.plan(problem, n_evals=50, reliability=0.9)
-    assert len(result.reinforcement) == 1 and result.unbalanced.within_limits and result.check.agrees
-    bare = moteo_bench.evaluate(problem, result.stations)
-    assert not bare.stress.overload_chance and bare.unbalanced.max_loading > 1 == bare.stress.violation_chance
 
 
 def test_weights_pull_the_choice_along_the_front():

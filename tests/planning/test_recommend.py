@@ -150,42 +150,64 @@ def test_growing_pays_only_where_the_existing_site_cannot_serve_the_demand():
         assert (result.business.growth_npv > 0) == pays == ("growing pays" in result.verdict)
 
 
-def test_bills_are_those_of_a_replay_and_a_battery_that_follows_the_load_saves_more():
-    Path("tariff.csv").write_text("hour,price_per_kwh\n0-16,0.3\n16-24,1.2\n")
-    keys = {
-        "tariff": "tariff.csv",
-        "dispatch": "price",
-        "export_share": 0,
-        "demand_charge": 20,
-        "max_loading": 9,
-    }
-    plan = Plan([1], [8], [1.5], [0.4])
-    fixed, following = (
-        moteo_bench.evaluate(weak(battery_control=how, n_test_days=n, **keys), plan)
-        for how, n in (("schedule", 3_000), ("react", 300))
-    )
-    # Eight chargers hardly queue, so other vehicles are drawn here and each starts on arrival.
-    rng, n_days = np.random.default_rng(1), 3_000
-    n = rng.poisson(fixed.business.charges_per_day * n_days)
+def other_vehicles_kw(charges_per_day, n_days):
+    """The hourly load of the paper's vehicles, drawn anew. Each starts on arrival, as with many chargers."""
+    rng = np.random.default_rng(1)
+    n = rng.poisson(charges_per_day * n_days)
     hour = np.where(rng.random(n) < 0.5, rng.normal(8, 3, n), rng.normal(18, 2.25, n)) % 24
     start, kwh = (
         24 * rng.integers(n_days, size=n) + hour,
         80 * (0.9 - rng.normal(0.3, 0.15, n).clip(0.1, 0.9)),
     )
     first = np.minimum(kwh, 120 * (1 - start % 1))
-    load = sum(
-        np.bincount(start.astype(int) + i, part, 24 * n_days + 1)
-        for i, part in enumerate((first, kwh - first))
+    parts = enumerate((first, kwh - first))
+    return sum(np.bincount(start.astype(int) + i, part, 24 * n_days + 1) for i, part in parts)[:-1]
+
+
+def following_kw(load_kw, operation):
+    """The controller of docs/operation.md, hour by hour, for one battery and one typical day."""
+    s, (kwh, kw) = operation.model.settings, 1e3 * np.r_[operation.plan.bess_mwh, operation.plan.bess_mw]
+    planned, usual, e = 1e3 * operation.bess_mw[0, 0], 1e3 * operation.ev_mw[0, 0], s.bess_efficiency
+    level = np.where(planned > 0, planned * e, planned / e).cumsum()
+    level += kwh * (s.bess_soc_min + s.bess_soc_max) / 2 - (level.min() + level.max()) / 2
+    monthly_peak = 1e3 * operation.assessment.service.peak_mw.item()
+    peak, stored, powers = (usual * monthly_peak / usual.max() + planned).max(), level[-1], []
+    for t, load in enumerate(load_kw.tolist()):
+        h = t % 24
+        gain = level[h] - level[h - 1] + (level[h - 1] - stored) / 4
+        power = gain / e if gain > 0 else gain * e
+        if planned[h] < -1e-3:
+            power = min(max(min(power, 0) - max(load - usual[h], 0), -load), 0)
+        else:
+            power = max(power, 0 if planned[h] > 1e-3 else -load)
+        power = min(power, peak - load, kw, (s.bess_soc_max * kwh - stored) / e)
+        power = max(power, -kw, (s.bess_soc_min * kwh - stored) * e)
+        stored += power * e if power > 0 else power / e
+        powers.append(power)
+    return np.array(powers)
+
+
+@pytest.mark.parametrize("control", ["schedule", "react"])
+def test_bills_are_those_of_a_replay_with_other_vehicles(control):
+    Path("tariff.csv").write_text("hour,price_per_kwh\n0-16,0.3\n16-24,1.2\n")
+    keys = {"tariff": "tariff.csv", "dispatch": "price", "export_share": 0, "demand_charge": 20}
+    problem = weak(battery_control=control, n_test_days=(n_days := 3_000), max_loading=9, **keys)
+    result = moteo_bench.evaluate(problem, Plan([1], [8], [1.5], [0.4]))
+    case, price = result.business, np.where(np.arange(24) < 16, 0.3, 1.2)
+
+    def bill(meter_kw):
+        energy = 365 * (meter_kw.clip(0).reshape(-1, 24) @ price).mean()
+        return energy + 12 * 20 * meter_kw.reshape(-1, 720).max(axis=1).mean()
+
+    load = other_vehicles_kw(case.charges_per_day, n_days)
+    fixed, following = (
+        np.tile(1e3 * result.operation.bess_mw[0, 0], n_days),
+        following_kw(load, result.operation),
     )
-    load, price = load[:-1].reshape(-1, 24), np.where(np.arange(24) < 16, 0.3, 1.2)
-    bills = [
-        365 * (meter.clip(0) @ price).mean() + 12 * 20 * meter.reshape(-1, 720).max(axis=1).mean()
-        for meter in (load, load + 1e3 * fixed.operation.bess_mw[0, 0])
-    ]
-    case = fixed.business
-    assert case.energy_bill + case.demand_charges == pytest.approx(bills[1], rel=0.03)
-    assert case.battery_saving == pytest.approx(bills[0] - bills[1], rel=0.03)
-    assert following.business.battery_saving > 1.1 * case.battery_saving
+    replayed = bill(load + (following if control == "react" else fixed))
+    assert case.energy_bill + case.demand_charges == pytest.approx(replayed, rel=0.03)
+    assert case.battery_saving == pytest.approx(bill(load) - replayed, rel=0.03)
+    assert bill(load + following) < 0.9 * bill(load + fixed)
 
 
 def test_npv_buys_a_battery_that_earns_and_cheapest_does_not():
@@ -195,6 +217,42 @@ def test_npv_buys_a_battery_that_earns_and_cheapest_does_not():
     assert paying.plan.bess_mwh.sum() == 1 and not cheapest.plan.has_battery.any()
     assert paying.business.npv > cheapest.business.npv
     assert paying.operation.total_cost > cheapest.operation.total_cost
+
+
+def test_a_battery_that_earns_and_a_line_are_built_together():
+    Path("tariff.csv").write_text("hour,price_per_kwh\n0-16,0.2\n16-24,2\n")
+    keys = {"tariff": "tariff.csv", "dispatch": "price", "max_bess_mwh": 0.3, "n_test_days": 60}
+    result = moteo_bench.plan(weak(n_vehicles=900, **keys), recommend="npv", **QUICK)
+    found = result.search.remedies.summary()
+    assert found["remedy"] == "both" and result.plan.has_battery.any() and len(result.reinforcement) == 1
+    assert found["remedies"]["both"]["npv"] > found["remedies"]["reinforcement"]["npv"]
+
+
+def test_a_line_that_only_saves_the_feeders_own_loss_makes_no_plan_cheaper():
+    problem, plan = weak(500, n_vehicles=10, n_test_days=5), Plan([1], [1], [0], [0])
+    Path("more.csv").write_text("from_bus,to_bus,how,count\n0,1,like,1\n")
+    bare, more = (moteo_bench.evaluate(problem, plan, reinforcement=file) for file in (None, "more.csv"))
+    before, after = bare.operation, more.operation
+    assert before.total_cost < after.total_cost < before.total_cost + after.own_loss_saved
+    assert after.own_loss_saved == pytest.approx(365e3 * 0.5 * problem.model.baseline["loss"] / 2, rel=0.01)
+    assert more.summary["without_stations"] == bare.summary["without_stations"]
+
+
+def test_a_connection_is_no_larger_than_it_needs_to_be():
+    problem = weak(max_loading=9, connection_choices_kw=[1_000, 2_000, 4_000], n_test_days=20)
+    for rule in ("cheapest", "compromise"):
+        result = moteo_bench.plan(problem, recommend=rule, n_evals=150, reliability=0.5)
+        power_kw = 120 * result.front.chargers_1 + 1e3 * result.front.bess_mw_1
+        assert (result.front.connection_kw_1 <= np.maximum(2 * power_kw, 1_000)).all()
+        assert result.plan.connection_kw == result.front.connection_kw_1[result.front.recommended].item()
+
+
+def test_the_default_budget_follows_the_rule_and_is_saved(quick, monkeypatch):
+    weak()
+    monkeypatch.setattr(commands, "_N_EVALS_BESIDE_OTHERS", 120)
+    moteo_bench.plan(net(), out="out", **KEYS | {"max_loading": 9, "n_test_days": 20}, reliability=0.5)
+    monkeypatch.delattr(search, "run")
+    assert "tried 120 plans" in moteo_bench.plan("out/config.yaml", weights=[1, 2, 3], out=None).search.how
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,9 @@ from moteo_bench.planning.operation import Operation, SampledRun, operate
 from moteo_bench.planning.studies._reinforcement import Reinforcer
 from moteo_bench.planning.studies._remedies import TITLES, Remedies
 from moteo_bench.problems.arrays import Floats
+from moteo_bench.problems.evcs import Plan
 from moteo_bench.problems.evcs.cost import capital_recovery
+from moteo_bench.problems.evcs.orderable import _with_least_connections
 
 
 class Held(NamedTuple):
@@ -36,11 +38,14 @@ class Holding:
         self.trial = Trial.of(self._problem.model, self.preference.reliability)
 
     def operate(self, x: Floats) -> Operation:
-        return operate(self._problem, self._problem.decode(x))
+        return operate(self._problem, self._plan(x))
+
+    def _plan(self, x: Floats) -> Plan:
+        return self._problem.decode(_with_least_connections(self._problem, x[None])[0])
 
     def held(self, x: Floats, lines: Operation | None = None) -> Held | None:
         """With any reinforcement that the plan of `lines` builds."""
-        plan, measures = self._problem.decode(x), lines.plan.reinforcement if lines else ()
+        plan, measures = self._plan(x), lines.plan.reinforcement if lines else ()
         key = f"{plan.to_frame().to_csv()}{plan.assets}{measures}".encode()
         key += np.asarray(plan.schedule_mw, float).tobytes()
         if key not in self._tried:

@@ -12,13 +12,12 @@ from moteo_bench.problems.evcs import EVCSProblem
 from moteo_bench.problems.evcs.case import some_days
 from moteo_bench.problems.evcs.grid.days import at_buses
 from moteo_bench.problems.evcs.model import Assessment, StationModel
+from moteo_bench.problems.evcs.operation._busy_hours import busy_site_mw
 from moteo_bench.problems.evcs.operation._corrective_control import GridLimits
 from moteo_bench.problems.evcs.weather.scenarios import Scenarios
 
 _DESIGN_HOURS = 8
 _BAD_SHARE = 0.02  # of the days, whose mean makes a design hour
-_SIGMAS = 3.0  # of a station's hourly load above its mean
-_SUPPORT_H = 2.0  # for which a battery is taken to hold a peak down
 _LEAST_STRAIN, _COLLAPSE = -0.4, 1e3
 _LEAST_ROOM_PU = 5e-4
 _VALUES_AT_ONCE = 2_000_000
@@ -48,19 +47,7 @@ class DesignHours:
 
     def strain(self, model: StationModel, found: Assessment) -> Floats:
         """The highest excess over any limit's room: -1 with nothing added, and 0 at the limit."""
-        plans, s, mean_mw = found.plans, model.settings, found.service.load_mw[..., self.hour]
-        # Charges arrive at random, so an hour's variance is the mean times the energy of one charge.
-        sigma_mw = np.sqrt(mean_mw.clip(0) * min(model.fleet.mean_charge_kwh, s.charger_kw) / 1e3)
-        together = np.sqrt(np.linalg.norm(sigma_mw, axis=1, keepdims=True).clip(1e-12))
-        most_kw = np.minimum(
-            plans.chargers * s.charger_kw, np.inf if plans.connection_kw is None else plans.connection_kw
-        )
-        site_mw = np.minimum(mean_mw + _SIGMAS * sigma_mw**1.5 / together, most_kw[..., None] / 1e3)
-        usable_mwh = plans.bess_mwh * (s.bess_soc_max - s.bess_soc_min)
-        if s.batteries_react:
-            site_mw -= np.minimum(plans.bess_mw, usable_mwh / _SUPPORT_H)[..., None]
-        else:
-            site_mw += found.schedule_mw[..., self.hour].max(axis=2)
+        plans, site_mw = found.plans, busy_site_mw(model, found)[..., self.hour]
         bus, site_mvar = model.case.sites.bus[plans.site], np.zeros_like(site_mw)
         if plans.assets:
             at, *powers = model.asset_demand(plans, self.days)
@@ -166,15 +153,19 @@ class Surrogate:
 
 
 class Ladder(Problem):
-    """The surrogate as a problem to search. The variables in `held` keep their values."""
+    """The surrogate as a problem to search. The variables in `held` keep their values.
+
+    With a `remedy`, only plans that use it are feasible.
+    """
 
     objective_labels = ("Money", "Strain")
 
-    def __init__(self, surrogate: Surrogate, held: dict[int, float]) -> None:
+    def __init__(self, surrogate: Surrogate, held: dict[int, float], remedy: str | None = None) -> None:
+        self._remedy = remedy
         self._surrogate, self._held, problem = surrogate, held, surrogate.problem
         self.siting_facts = problem.siting_facts
         super().__init__(
-            n_var=problem.n_var, n_obj=2, n_ieq_constr=problem.n_ieq_constr + 1, xl=0, xu=1, vtype=float
+            n_var=problem.n_var, n_obj=2, n_ieq_constr=problem.n_ieq_constr + 2, xl=0, xu=1, vtype=float
         )
 
     def as_evaluated(self, X: Floats) -> Floats:
@@ -184,4 +175,5 @@ class Ladder(Problem):
 
     def _evaluate(self, x: Floats, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         found = self._surrogate(self.as_evaluated(x))
-        out["F"], out["G"] = np.column_stack([found.money, found.strain]), found.G
+        lacks = np.where(found.remedy == (self._remedy or found.remedy), -1.0, 1.0)
+        out["F"], out["G"] = np.column_stack([found.money, found.strain]), np.column_stack([found.G, lacks])

@@ -15,7 +15,7 @@ from moteo_bench.planning.studies._remedies import Remedies
 from moteo_bench.problems.arrays import Floats
 from moteo_bench.problems.evcs import EVCSProblem
 from moteo_bench.problems.evcs.model import Assessment
-from moteo_bench.problems.evcs.orderable import orderable_front
+from moteo_bench.problems.evcs.orderable import _with_least_connections, orderable_front
 from moteo_bench.store import RunRecord
 
 _SHOWN = 100  # plans in pareto.csv, for an algorithm with no archive_size
@@ -86,7 +86,7 @@ def _best_that_holds(
         return _over_budget(preference, operation.total_cost)
     f = np.array([each.sign * operation.objective(each.name) for each in problem.objectives])
     others = ~np.isclose(F, f, rtol=1e-9, atol=0).all(axis=1)
-    X, F = np.vstack([X[others], x]), np.vstack([F[others], f])
+    X, F = np.vstack([X[others], _with_least_connections(problem, x[None])]), np.vstack([F[others], f])
     order = np.lexsort(F.T[::-1])
     how = (
         f"The recommended plan is {preference.describe()}. It was sought among these, their neighbours and, "

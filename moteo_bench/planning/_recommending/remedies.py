@@ -65,12 +65,13 @@ class RemedySearch:
     def _ladders(self) -> dict[str, Ladder]:
         """Of the remedies that the problem's variables allow."""
         coding, without = self.problem.coding, self._near.without
-        held = {"siting": without(batteries=True, connections=True)}
-        if coding.connection_choices_kw is not None:
-            held["connection"] = without(batteries=True, connections=False)
+        ladders = {"siting": Ladder(self._surrogate, without(batteries=True, connections=True))}
+        if coding.connection_choices_kw is not None and len(coding.connection_choices_kw) > 1:
+            held = without(batteries=True, connections=False)
+            ladders["connection"] = Ladder(self._surrogate, held, "connection")
         if (coding.bess_max if coding.bess_choices is None else coding.bess_choices).any():
-            held["batteries"] = {}
-        return {name: Ladder(self._surrogate, values) for name, values in held.items()}
+            ladders["batteries"] = Ladder(self._surrogate, {})
+        return ladders
 
     def _searched(self, ladder: Ladder, name: str) -> Floats:
         if (record := self.search(ladder, name)).status == "failed":

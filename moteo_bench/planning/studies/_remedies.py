@@ -71,7 +71,7 @@ class Remedies:
             if self.rule == "npv"
             else ("total_cost", "{} a year more")
         )
-        parts = [f"The best remedy is {TITLES[self.chosen].lower()}."]
+        parts = [f"The best plan is that with {TITLES[self.chosen].lower()}."]
         for name, other in self._figures.items():
             if other is None:
                 parts.append(f"With {TITLES[name].lower()}, no plan was found that holds.")
@@ -97,7 +97,6 @@ class Remedies:
                 "Batteries (MWh)": Numeral(f"{plan.bess_mwh.sum():.4g}"),
                 "Branches reinforced": len(plan.reinforcement),
                 f"Total cost ({money} a year)": amount(found["total_cost"]),
-                f"The feeder's own loss saved, not counted ({money} a year)": amount(found["own_loss_saved"]),
                 f"Investment ({money})": amount(found["investment"]),
                 f"Net present value ({money})": amount(found["npv"]),
                 "Drive and wait (minutes)": Numeral(f"{found['user_time_min']:.1f}"),
@@ -106,6 +105,8 @@ class Remedies:
 
         columns = {name: column(plan, self._figures[name] or {}) for name, plan in self.best.items() if plan}
         rows = [[title, *(each[title] for each in columns.values())] for title in columns[self.chosen]]
+        if any(saved := [plan.own_loss_saved for plan in self.best.values() if plan]):
+            rows.append([f"The feeder's own loss saved, not counted ({money} a year)", *map(amount, saved)])
         titles = [TITLES[name] + " (recommended)" * (name == self.chosen) for name in columns]
         note = (
             f"Each plan passed the same test: a violation on at most {self.n_spare:,} of {self.n_days:,} "

@@ -118,6 +118,8 @@ def branch_name(feeder: Feeder, branch: int) -> str:
     else:
         a, b = ends[0][0], ends[1][0]
     kind = "line" if feeder.vn_kv[a] == feeder.vn_kv[b] else "transformer"
+    if kind == "line" and branch in network.regulators.branch:
+        kind = "regulator"
     names = feeder.branch_names or ()
     called = f" '{names[branch]}'" if len(names) == len(network.z) and names[branch] else ""
     return f"the {kind}{called} from bus {feeder.bus_ids[a]} to bus {feeder.bus_ids[b]}"

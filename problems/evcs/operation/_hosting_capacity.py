@@ -14,7 +14,10 @@ from scipy.sparse.csgraph import dijkstra
 
 from moteo_bench.problems.arrays import Bools, Floats, Ints
 from moteo_bench.problems.evcs.grid._objectives import branch_name
+from moteo_bench.problems.evcs.grid.days import DayGrid
 from moteo_bench.problems.evcs.model import StationModel
+from moteo_bench.problems.evcs.operation._corrective_control import GridLimits
+from moteo_bench.problems.evcs.operation._standard import Standard
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -23,6 +26,10 @@ METHOD = (
     "The constant load, at unity power factor, that one bus alone can add in every typical hour before a "
     "limit binds, by AC power flow of the feeder with no stations. The figures of two buses cannot be added. "
     "A limit that is broken today is judged as in a plan: where it must be mended, no bus can add any load."
+)
+_BY_PHASE = (
+    " Each element keeps in reserve what its worst phase is worse in OpenDSS today. There may still be much "
+    "less room for a load on one phase, or behind a regulator. `evaluate` has OpenDSS check a station."
 )
 _TOLERANCE = 1e-3  # of a bus's load
 _LEAST_MW = 1e-6
@@ -50,8 +57,9 @@ class HostingCapacity:
         return pd.DataFrame({name: getattr(self, name) for name in ("bus", "load_kw", "limit", "element")})
 
 
-def hosting_capacity(model: StationModel) -> HostingCapacity:
-    feeder, trials = model.case.feeder, _Trials(model)
+def hosting_capacity(model: StationModel, standard: Standard | None = None) -> HostingCapacity:
+    """`standard` may keep a reserve for the worst phase."""
+    feeder, trials = model.case.feeder, _Trials(model, (standard or Standard.of(model)).allowed)
     bus = np.flatnonzero(~feeder.is_slack)
     load_mw, binding = np.zeros(len(bus)), np.zeros(len(bus), dtype=np.int64)
     today, broken = trials.in_every_hour(np.zeros(1, np.int64), np.zeros(1))
@@ -69,7 +77,8 @@ def hosting_capacity(model: StationModel) -> HostingCapacity:
             todo = todo[(excess.max(axis=1) > 0) & (load_mw[todo] > _LEAST_MW)]
     named = {index: trials.name(index) for index in set(binding.tolist())}
     limit, element = (tuple(named[index][part] for index in binding.tolist()) for part in (0, 1))
-    return HostingCapacity(bus, feeder.bus_ids[bus], 1e3 * load_mw, limit, element)
+    method = METHOD + _BY_PHASE * bool(standard and feeder.opendss_script)
+    return HostingCapacity(bus, feeder.bus_ids[bus], 1e3 * load_mw, limit, element, method)
 
 
 def _largest_in_hour(trials: "_Trials", bus: Ints, hour: Ints, start_mw: Floats) -> tuple[Floats, Ints]:
@@ -104,9 +113,17 @@ class _Trials:
     branch's loading, and last the existence of a solution. A limit holds where its excess is at most 0.
     """
 
-    def __init__(self, model: StationModel) -> None:
-        self._model, self._feeder = model, model.case.feeder
-        self._n_buses = len(self._feeder.bus_ids)
+    def __init__(self, model: StationModel, allowed: GridLimits) -> None:
+        self._model, self._feeder, self._allowed = model, model.case.feeder, allowed
+        self._n_buses, self._grid, s = len(self._feeder.bus_ids), model.grid, model.settings
+        if allowed.by_branch:
+            below_pu, above_pu = s.min_vm_pu - allowed.min_vm_pu, allowed.max_vm_pu - s.max_vm_pu
+            allowance = (
+                np.asarray(below_pu),
+                np.asarray(above_pu),
+                np.asarray(allowed.max_loading / s.max_loading),
+            )
+            self._grid = DayGrid(self._feeder, model.grid.p_mw, model.grid.q_mvar, allowance)
         self.p_mw, self._q_mvar = (
             each.reshape(-1, self._n_buses) for each in (model.grid.p_mw, model.grid.q_mvar)
         )
@@ -121,7 +138,7 @@ class _Trials:
 
     def in_one_hour(self, bus: Ints, load_mw: Floats, hour: Ints) -> tuple[Floats, Ints]:
         """For each case, the largest excess and its limit."""
-        allowed, excess, limit = self._model.allowed, np.empty(len(bus)), np.empty(len(bus), dtype=np.int64)
+        allowed, excess, limit = self._allowed, np.empty(len(bus)), np.empty(len(bus), dtype=np.int64)
         size = 24 * max(1, _BATCH_VALUES // (24 * self._n_buses))
         for rows in (slice(start, start + size) for start in range(0, len(bus), size)):
             p_mw = self.p_mw[hour[rows]]
@@ -147,13 +164,11 @@ class _Trials:
 
     def may_break(self, bus: Ints, load_mw: Floats) -> Bools:
         """A quick look at every hour, by the summaries on which the search judges a plan."""
-        grid = self._model.grid
+        grid, s = self._grid, self._model.settings
         added_mw = np.broadcast_to(load_mw[:, None, None, None], (len(bus), 1, len(grid.p_mw), 24))
         days = grid.summarise(bus[:, None], added_mw)
-        s = self._model.settings
-        breaks = (
-            (days.min_vm_pu < s.min_vm_pu) | (days.max_vm_pu > s.max_vm_pu) | (days.loading > s.max_loading)
-        )
+        breaks = (days.min_vm_pu < s.min_vm_pu) | (days.max_vm_pu > s.max_vm_pu)
+        breaks |= days.loading > s.max_loading
         return np.asarray((breaks | ~days.converged).any(axis=1))
 
     def name(self, limit: int) -> tuple[str, str]:

@@ -82,8 +82,10 @@ class Standard:
 
     def widened_to(self, own: Reserve) -> Self:
         """With a plan's own gaps in voltage. They grow where a regulator's taps run out on one phase."""
+        (low_pu, high_pu), today = self.more_pu, self.reserve
         low_pu, high_pu = (
-            np.maximum(new - old, 0) for new, old in zip(own[:2], self.reserve[:2], strict=True)
+            np.maximum(low_pu, own.low_pu - today.low_pu),
+            np.maximum(high_pu, own.high_pu - today.high_pu),
         )
         return replace(self, more_pu=(low_pu, high_pu))
 

@@ -1,6 +1,7 @@
 """The search for wires against every cheaper choice, and its networks against pandapower."""
 
 from copy import deepcopy
+from dataclasses import replace
 from functools import cache
 from itertools import product
 
@@ -90,6 +91,12 @@ def test_each_kind_of_measure_gives_pandapowers_flow():
         route = results.loading_percent[[way.asset.index, *table.index[-2:]]]
         allowed = 100 if way.asset.is_transformer else 40
         assert flow.branch_loading[0, way.asset.branches[0]] == pytest.approx(route.max() / allowed, rel=1e-5)
+
+
+def test_transformers_in_parallel_differ_by_at_most_three_to_one():
+    old = search_in(small_net(0, meshed=False))[1].assets[-1]
+    rows = [replace(PRICES[1], rating=mva) for mva in (0.63, 3.2, 3.4, 30, 40)]
+    assert [way.equipment.rating for way in measures_for(old, rows, 1) if way.how == "beside"] == [3.4, 30]
 
 
 def test_it_mends_hours_with_no_solution_and_with_too_high_a_voltage():
