@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-from moteo_bench.problems.errors import InputError, unknown
+from moteo_bench.problems.errors import InputError, _refuse_unknown
 from moteo_bench.problems.parameters import Range, check_numbers, setting
 from moteo_bench.sweep.overrides import Axis, parse, quoted
 
@@ -86,8 +86,7 @@ def write_paper(*overrides: str, **keys: Any) -> int:
 def _read(overrides: Sequence[str], keys: dict[str, Any]) -> tuple[PaperSettings, dict[str, Axis]]:
     """The command's own keys, and the arguments that each study gets."""
     names = [entry.name for entry in fields(PaperSettings)]
-    if misspelt := keys.keys() - set(names):
-        raise unknown("key", min(misspelt), names)
+    _refuse_unknown("key", keys, names)
     settings, typed = PaperSettings(**keys), parse(overrides, None)
     for key, axis in typed.items():
         if key.split(".")[0] in _FIXED:

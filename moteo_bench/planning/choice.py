@@ -9,7 +9,7 @@ import numpy as np
 from pymoo.decomposition.asf import ASF
 
 from moteo_bench.problems.arrays import Bools, Floats, Ints
-from moteo_bench.problems.errors import InputError, unknown
+from moteo_bench.problems.errors import InputError, _refuse_unknown, unknown
 from moteo_bench.problems.parameters import Range
 from moteo_bench.store import RunRecord
 
@@ -73,9 +73,7 @@ def read_preference(
 ) -> Preference:
     """`weights` is None, a list in the order of `objectives`, or a mapping in which a name left out has 0."""
     if isinstance(weights, Mapping):
-        if misspelt := weights.keys() - set(objectives):
-            name = min(misspelt, key=str)
-            raise unknown("objective in weights", name, objectives)
+        _refuse_unknown("objective in weights", weights, objectives)
         weights = [weights.get(name, 0) for name in objectives]
     weights = [1] * len(objectives) if weights is None else weights
     if not isinstance(weights, list) or len(weights) != len(objectives):

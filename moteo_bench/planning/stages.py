@@ -87,6 +87,8 @@ def _make_stage(stage: Stage, job: Job, base: EVCSProblem, earlier: list[Result]
         keys = {"n_vehicles": base.model.sizes.n_vehicles} | keys
         keys |= {key: getattr(earlier[0].problem.model.sizes, key) for key in _RULES}
         files["existing"] = f"{replace(stage, number=stage.number - 1).folder}/plan.csv"
+    if "n_vehicles" in keys and base.settings.demand_is_derived:
+        keys["derived_demand"] = True
     if any(each.operation.plan.reinforcement for each in earlier):
         files["reinforced"] = f"{stage.folder}/reinforced.csv"
         write_csv(aside / files["reinforced"], _built_so_far(base, earlier))
@@ -240,8 +242,7 @@ def _what_when(done: dict[Stage, Result]) -> Table:
 
 def _overview(done: dict[Stage, Result]) -> Table:
     reviews = list(done.values())
-    is_derived = reviews[0].problem.settings.demand_is_derived
-    columns = [_figures(*each, is_derived) for each in zip(done, reviews, [None, *reviews], strict=False)]
+    columns = [_figures(*each) for each in zip(done, reviews, [None, *reviews], strict=False)]
     rows = [[title, *(column.get(title) for column in columns)] for title in columns[0]]
     rows = [row for row in rows if any(cell is not None for cell in row[1:])]
     note = (
@@ -257,7 +258,7 @@ def _margin(case: Business) -> float:
     return case.revenue - case.energy_bill - case.demand_charges
 
 
-def _figures(stage: Stage, review: Result, before: Result | None, is_derived: bool) -> dict[str, Cell]:
+def _figures(stage: Stage, review: Result, before: Result | None) -> dict[str, Cell]:
     operation, case, stress = review.operation, review.business, review.stress
     figures: dict[str, Cell] = {
         "Demand, as a multiple": Numeral(f"{stage.demand:g}"),
@@ -270,6 +271,7 @@ def _figures(stage: Stage, review: Result, before: Result | None, is_derived: bo
         figures[f"Revenue less bills ({case.currency} a year)"] = amount(_margin(case))
         gain = _margin(case) - (_margin(before.business) if before and before.business else 0)
         gain -= case.upkeep + case.battery_wear
+        is_derived = review.problem.settings.demand_is_derived
         is_known = (before is not None or not operation.model.case.existing) and not is_derived
         years = f"{case.investment / gain:.1f}" if gain > 0 else "never"
         figures["Simple payback of this stage (years)"] = (

@@ -9,7 +9,7 @@ from importlib import import_module
 from numbers import Real
 from typing import Any
 
-from moteo_bench.problems.errors import InputError, unknown
+from moteo_bench.problems.errors import InputError, _refuse_unknown, unknown
 from moteo_bench.problems.parameters import Range, setting
 from moteo_bench.scoring._compromise import CHOICES
 from moteo_bench.scoring.indicators import _SPACING, _SPREAD, EPSILON, GD, HV, IGD, IGD_PLUS, Indicator
@@ -104,8 +104,7 @@ class Rule:
 
 def make_rule(**keys: Any) -> Rule:
     names = [entry.name for entry in fields(Rule)]
-    if misspelt := keys.keys() - set(names):
-        raise unknown("key", min(misspelt), names)
+    _refuse_unknown("key", keys, names)
     return Rule(**keys)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from moteo_bench.problems.errors import InputError, unknown
+from moteo_bench.problems.errors import InputError, _refuse_unknown, unknown
 from moteo_bench.problems.evcs import EVCSProblem
 from moteo_bench.problems.parameters import Range
 from moteo_bench.problems.suite import shipped
@@ -85,8 +85,7 @@ def verify(
     [('evcs69_exact', 'confirmed')]
     """
     names = [entry.name for entry in fields(VerifySettings)]
-    if misspelt := keys.keys() - set(names):
-        raise unknown("key", min(misspelt), names)
+    _refuse_unknown("key", keys, names)
     return _verdicts(target, VerifySettings(**keys), Composer("run", config_dir))
 
 

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from dataclasses import fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from pymoo.core.problem import Problem
 
 from moteo_bench.problems.arrays import Floats, Ints
-from moteo_bench.problems.errors import InputError, unknown
+from moteo_bench.problems.errors import InputError, _refuse_unknown
 from moteo_bench.problems.evcs.grid._criteria import Limit
 from moteo_bench.problems.evcs.grid._state import Detail
 from moteo_bench.problems.evcs.inputs._instances import draw_instance
@@ -88,8 +88,7 @@ class EVCSProblem(Problem):
 
     def __init__(self, feeder: Any = None, **settings: Any) -> None:
         keys = [entry.name for entry in fields(Settings)]
-        if misspelt := settings.keys() - set(keys):
-            raise unknown("key", min(misspelt), keys)
+        _refuse_unknown("key", settings, keys)
         self.settings = s = Settings(feeder=feeder, **Settings.spell_out(settings))
         self.model: StationModel = LoadedModel(s)
         self.coding = _encoding(self.model)
@@ -251,21 +250,27 @@ class EVCSProblem(Problem):
         return replace(found, limits=[self._with_hint(limit, found.plans) for limit in applying])
 
     def _with_hint(self, limit: Limit, plans: Plans) -> Limit:
-        """Where connections keep drivers too long: the least size to which the small ones must grow."""
-        if limit.name != "user_time" or limit.holds[0] or plans.connection_kw is None:
+        """Where connections are too small: the least size to which they must grow."""
+        s, model, given_kw = self.settings, self.model, plans.connection_kw
+        if limit.name not in ("capacity", "user_time") or limit.holds[0] or given_kw is None:
             return limit
-        model, given_kw = self.model, plans.connection_kw
 
-        def suffices(least_kw: int) -> bool:
-            service = model.queues.serve(plans.site, plans.chargers, np.maximum(given_kw, least_kw))
-            return bool(
-                service.user_time_min(self.settings.speed_kmh, len(model.arrivals.time_h)) <= limit.bound
-            )
+        def suffices(chargers: Ints, least_kw: int) -> bool:
+            wider = replace(plans, chargers=chargers, connection_kw=np.maximum(given_kw, least_kw))
+            if limit.name == "capacity":
+                return bool(wider.capacity_kw(s.charger_kw) / 1e3 * s.service_h >= limit.bound)
+            service = model.queues.serve(wider.site, chargers, wider.connection_kw)
+            return bool(service.user_time_min(s.speed_kmh, len(model.arrivals.time_h)) <= limit.bound)
 
-        sizes_kw = range(10, int(plans.chargers.max() * self.settings.charger_kw) + 11, 10)
-        if (first := bisect_left(sizes_kw, True, key=suffices)) == len(sizes_kw):
-            return limit
-        return replace(limit, hint=f"Connections of at least {sizes_kw[first]:,} kW would keep that")
+        most = np.where(plans.chargers > 0, np.maximum(plans.chargers, model.sizes.max_chargers), 0)
+        for chargers, more in ((plans.chargers, ""), (most, ", with more chargers,")):
+            sizes_kw = range(10, int(chargers.max() * s.charger_kw) + 11, 10)
+            first = bisect_left(sizes_kw, True, key=partial(suffices, chargers))
+            if 0 < first < len(sizes_kw):
+                return replace(
+                    limit, hint=f"Connections of at least {sizes_kw[first]:,} kW{more} would keep that"
+                )
+        return limit
 
     def _check_sizes(self, plans: Plans) -> None:
         sizes, standing = self.model.sizes, self.model.standing(plans.site)

@@ -114,6 +114,9 @@ class Settings(NetworkSettings, WeatherSettings, OperationSettings, MoneySetting
     public_share: float = number(
         1.0, "Share of the vehicles' charges that these stations get", positive=True, high=1, later=True
     )
+    derived_demand: bool = setting(
+        False, "Whether `n_vehicles` stems from a derived demand, as in later stages", later=True
+    )
     distance_mu: float = number(3.3, "Mean of the logarithm of daily distance", "ln km", "paper", high=10)
     distance_sigma: float = number(0.88, "Standard deviation of that logarithm", "ln km", "paper", high=3)
     consumption_kwh_km: float = number(0.2, "Energy used in driving", "kWh/km", "paper", positive=True)
@@ -248,7 +251,7 @@ class Settings(NetworkSettings, WeatherSettings, OperationSettings, MoneySetting
     @property
     def demand_is_derived(self) -> bool:
         """Whether the amount of charging is our guess from the feeder's load."""
-        return not (self.n_vehicles or self.charges_per_day)
+        return self.derived_demand or not (self.n_vehicles or self.charges_per_day)
 
     @property
     def tolerates_violations(self) -> bool:

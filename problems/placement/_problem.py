@@ -9,7 +9,7 @@ import numpy as np
 from pymoo.core.problem import Problem
 
 from moteo_bench.problems.arrays import Floats
-from moteo_bench.problems.errors import InputError, unknown
+from moteo_bench.problems.errors import InputError, _refuse_unknown
 from moteo_bench.problems.evcs.grid._asset_set import AssetSet, Placements
 from moteo_bench.problems.evcs.grid._assets import PlacedAsset
 from moteo_bench.problems.evcs.grid._criteria import Objective, read_constraints, read_objectives
@@ -73,8 +73,7 @@ class PlacementProblem(Problem):
 
     def __init__(self, feeder: Any = None, **settings: Any) -> None:
         keys = [entry.name for entry in fields(PlacementSettings)]
-        if misspelt := settings.keys() - set(keys):
-            raise unknown("key", min(misspelt), keys)
+        _refuse_unknown("key", settings, keys)
         self.settings = s = PlacementSettings(feeder=feeder, **settings)
         with reading(s.columns):
             self.feeder = grid = load_feeder(feeder, kv=s.feeder_kv, mva=s.feeder_mva, slack_bus=s.slack_bus)

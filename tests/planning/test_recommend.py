@@ -117,6 +117,14 @@ def test_stages_carry_reinforcement_forward(quick):
     assert again.operation.total_cost == pytest.approx(more.operation.total_cost) and not again.violations
 
 
+def test_later_stages_say_that_their_demand_is_derived(quick):
+    weak()
+    keys = KEYS | {"n_vehicles": None, "max_loading": 9, "n_test_days": 10}
+    first, second = moteo_bench.stages(net(), demand=[1, 2], n_evals=30, recommend="compromise", **keys)
+    assert "derived" in first.verdict and "derived" in second.verdict
+    assert moteo_bench.evaluate("out/stage-2/config.yaml").summary["demand_is_derived"]
+
+
 def test_an_existing_violation_is_listed_and_mended_only_on_request():
     Path("sites.csv").write_text("bus\n1\n")
     keys = {"service_mw": 0.07, "sites": "sites.csv", "n_vehicles": 40, "max_bess_mwh": 0}
@@ -226,6 +234,7 @@ def test_a_battery_that_earns_and_a_line_are_built_together():
     found = result.search.remedies.summary()
     assert found["remedy"] == "both" and result.plan.has_battery.any() and len(result.reinforcement) == 1
     assert found["remedies"]["both"]["npv"] > found["remedies"]["reinforcement"]["npv"]
+    assert result.wires.measures == result.plan.reinforcement and "reinforce_for" not in str(result)
 
 
 def test_a_line_that_only_saves_the_feeders_own_loss_makes_no_plan_cheaper():

@@ -69,7 +69,7 @@ class RemedySearch:
         if coding.connection_choices_kw is not None and len(coding.connection_choices_kw) > 1:
             held = without(batteries=True, connections=False)
             ladders["connection"] = Ladder(self._surrogate, held, "connection")
-        if (coding.bess_max if coding.bess_choices is None else coding.bess_choices).any():
+        if (coding.bess_max if coding.bess_choices is None else coding.bess_choices).prod(axis=-1).any():
             ladders["batteries"] = Ladder(self._surrogate, {})
         return ladders
 

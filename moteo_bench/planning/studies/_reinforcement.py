@@ -124,9 +124,10 @@ def study_reinforcement(operation: Operation) -> ReinforcementStudy:
     Batteries that already stand are kept, and a new site with no chargers is not built.
     """
     today, own_run = operation.today, operation.out_of_sample
-    s, bare = today.settings, _without_new_batteries(operation) if operation.buys_batteries else operation
-    for_sample = s.reinforce_for == "unseen"
-    if bare.plan.reinforcement:
+    s, builds = today.settings, bool(operation.plan.reinforcement)
+    bare = _without_new_batteries(operation) if operation.buys_batteries and not builds else operation
+    for_sample = builds or s.reinforce_for == "unseen"
+    if builds:
         outcome = Reinforced(bare, own_run)
     else:
         outcome = Reinforcer(today).carry(bare, own_run.sample if for_sample else None)
@@ -138,9 +139,7 @@ def study_reinforcement(operation: Operation) -> ReinforcementStudy:
         cost, bare_cost = (float(owners_cost(each.assessment.costs)[0]) for each in (operation, bare))
         case = operation.business(own_run)
         bills = case.battery_wear - case.battery_saving
-        with_batteries = _alternative(
-            operation, own_run, cost - bare_cost + operation.reinforcement_cost, bills
-        )
+        with_batteries = _alternative(operation, own_run, cost - bare_cost, bills)
     net, confirmed = _confirmed(reinforced) if reinforced.plan.reinforcement else (None, None)
     return ReinforcementStudy(
         measures=reinforced.plan.reinforcement,

@@ -13,7 +13,7 @@ TITLES = {
     "reinforcement": "Reinforcement",
     "batteries": "Batteries",
     "connection": "Smaller connections",
-    "both": "Batteries with reinforcement",
+    "both": "Batteries and reinforcement",
 }
 
 

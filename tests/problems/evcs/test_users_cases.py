@@ -82,6 +82,14 @@ def test_a_connection_that_is_too_small_is_infeasible_and_says_what_it_needs():
         assert limit(problem.assess(replace(TWO, connection_kw=[kw, kw])), "user_time").holds[0] == holds
 
 
+def test_with_too_few_chargers_as_well_it_still_says_what_the_connection_needs():
+    problem = small(connection_kw=50)
+    broken = limit(problem.assess(replace(TWO, chargers=[1, 1])), "capacity")
+    needed_kw = int(broken.hint.split("at least ")[1].split(" kW")[0])
+    assert "more chargers" in broken.hint
+    assert needed_kw - 10 < 1e3 * problem.model.busiest_day_mwh / 24 / 2 <= needed_kw
+
+
 def test_the_search_picks_connections_and_pays_for_them():
     problem = small(connection_choices_kw=[900, 300], connection_charge=100)
     X = np.random.default_rng(0).random((12, problem.n_var))
