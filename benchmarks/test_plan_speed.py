@@ -21,7 +21,7 @@ def planner(folder, *words, **variables):
 
 def test_the_default_plan_on_the_town_takes_no_longer(race, note, release, tmp_path):
     ours, old = planner(tmp_path / "ours"), planner(tmp_path / "old", PYTHONPATH=str(release))
-    ours_s, release_s = race(ours, old, rounds=1)
+    ours_s, release_s = race(ours, old, rounds=3)
     note("seconds", ours_s)
     assert note("times the release", ours_s / release_s) <= 1
 
