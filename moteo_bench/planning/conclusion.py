@@ -9,7 +9,7 @@ from moteo_bench.planning import finances
 from moteo_bench.planning._verdict import verdict
 from moteo_bench.planning.crosscheck import CrossCheck
 from moteo_bench.planning.inputs import bus_label, existing_violations
-from moteo_bench.planning.operation import Operation, charges_per_day
+from moteo_bench.planning.operation import HIGHEST_KV, Operation, at_high_voltage, charges_per_day
 from moteo_bench.planning.studies._of_plan import Studies
 from moteo_bench.planning.tables import asset_size, counted_noun
 from moteo_bench.problems.arrays import Ints
@@ -47,6 +47,7 @@ def _findings(review: Studies) -> Iterator[Finding]:
     remedies = review.search and review.search.remedies
     yield Finding("Remedies", remedies.sentence if remedies else "")
     yield Finding("Little used", _little_used(operation, is_compromise=not remedies), True)
+    yield Finding("High voltage", _on_high_voltage(operation), True)
     if review.business and len(operation.plan):
         batteries = review.wires.with_batteries if review.wires and not operation.plan.reinforcement else None
         money = finances.verdict(operation, review.business, batteries.equipment if batteries else None)
@@ -214,6 +215,15 @@ def _little_used(operation: Operation, *, is_compromise: bool) -> str:
         return f"{text}. To do with fewer stations, lower problem.min_stations."
     weight = ", or more weight on cost," * is_compromise
     return f"{text}. A larger problem.max_user_time_min{weight} may do with fewer stations."
+
+
+def _on_high_voltage(operation: Operation) -> str:
+    if not (sites := at_high_voltage(operation.model, operation.assessment.plans)[0]).any():
+        return ""
+    return (
+        f"The plan connects above {HIGHEST_KV} kV {_at(operation, operation.plan.bus[sites])}. That takes a "
+        "substation, which is not in its cost. List the real candidates in problem.sites."
+    )
 
 
 def _on_typical_days(review: Studies) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from moteo_bench.planning.progress import counted
-from moteo_bench.problems.arrays import Floats, Ints
+from moteo_bench.problems.arrays import Bools, Floats, Ints
 from moteo_bench.problems.evcs import EVCSProblem, Plan
 from moteo_bench.problems.evcs.grid._criteria import Limit
 from moteo_bench.problems.evcs.grid._state import GridState
@@ -29,6 +29,7 @@ if TYPE_CHECKING:  # it imports pandapower
     from moteo_bench.problems.evcs.inputs.feeders._opendss.hours import PhaseHours
     from moteo_bench.problems.evcs.inputs.feeders.opendss_check import UnbalancedCheck
 
+HIGHEST_KV = 52  # of medium voltage
 _STANDARDS: "WeakKeyDictionary[StationModel, Standard]" = WeakKeyDictionary()
 
 
@@ -222,6 +223,14 @@ def standard_of(today: StationModel) -> Standard:
             reserve = without_stations(today.case).reserve(balanced, today.settings.max_loading)
         _STANDARDS[today] = Standard.of(today, reserve)
     return _STANDARDS[today]
+
+
+def at_high_voltage(model: StationModel, plans: Plans) -> Bools:
+    """The new sites that need a substation of their own, unless the user listed them or there is no other."""
+    is_high = model.case.feeder.vn_kv[model.case.sites.bus] > HIGHEST_KV
+    if model.settings.sites or is_high.all():
+        return np.zeros(plans.site.shape, dtype=bool)
+    return np.asarray(is_high[plans.site] & plans.built & ~model.standing(plans.site).built)
 
 
 def objective_of(found: Assessment, name: str, row: int) -> float:

@@ -247,6 +247,29 @@ def test_a_line_that_only_saves_the_feeders_own_loss_makes_no_plan_cheaper():
     assert more.summary["without_stations"] == bare.summary["without_stations"]
 
 
+def test_the_high_side_of_a_substation_is_no_site_unless_it_is_listed():
+    made = pp.create_empty_network()
+    pp.create_buses(made, 3, [230, 230, 10])
+    pp.create_ext_grid(made, 0)
+    pp.create_line_from_parameters(made, 0, 1, 0.1, 0.1, 0.3, 0, 1)
+    pp.create_transformer_from_parameters(made, 1, 2, 0.3, 230, 10, 1, 4, 2, 1)
+    pp.create_load(made, 2, 0.1)
+    weak()
+    keys = KEYS | {"max_bess_mwh": 0, "n_test_days": 20}
+    result = moteo_bench.plan(made, **keys, **QUICK)
+    assert result.plan is None and "no row covers its 230 kV" in str(result)
+
+    Path("sites.csv").write_text("bus\n1\n2\n")
+    assert moteo_bench.plan(made, sites="sites.csv", **keys, **QUICK).plan.bus.tolist() == [1]
+    high, low = (moteo_bench.evaluate(made, Plan([bus], [4], [0], [0]), **keys) for bus in (1, 2))
+    assert "takes a substation" in str(high) and "substation" not in str(low)
+
+    Path("lines.csv").write_text("kind,name,max_kv,size_mva,price\ntransformer,Box,230,0.3,20000\n")
+    built = moteo_bench.plan(made, **keys, **QUICK).operation
+    assert built.plan.bus.tolist() == [2] and built.own_loss_saved == 0
+    assert built.costs["loss_change_cny"] > 8_760 * 2 * 0.5  # the new transformer's iron
+
+
 def test_a_connection_is_no_larger_than_it_needs_to_be():
     problem = weak(max_loading=9, connection_choices_kw=[1_000, 2_000, 4_000], n_test_days=20)
     for rule in ("cheapest", "compromise"):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from pymoo.core.problem import Problem
 
-from moteo_bench.planning.operation import SampledRun
+from moteo_bench.planning.operation import SampledRun, at_high_voltage
 from moteo_bench.problems.arrays import Bools, Floats
 from moteo_bench.problems.evcs import EVCSProblem
 from moteo_bench.problems.evcs.case import some_days
@@ -92,7 +92,7 @@ class Estimates(NamedTuple):
     X: Floats
     money: Floats  # less is better
     strain: Floats
-    G: Floats  # with the limits of the grid left out, and the budget last
+    G: Floats  # with the limits of the grid left out, then the voltage level and the budget
     remedy: np.ndarray  # "batteries", "connection" or "siting"
 
     @property
@@ -129,7 +129,7 @@ class Surrogate:
     def __call__(self, X: Floats) -> Estimates:
         model, names = self._model, self.problem.limit_names
         found = model.assess(self.problem.coding.decode(X), with_npv=self.rule == "npv")
-        G, strain = np.full((len(X), len(names) + 1), -1.0), np.full(len(X), _LEAST_STRAIN)
+        G, strain = np.full((len(X), len(names) + 2), -1.0), np.full(len(X), _LEAST_STRAIN)
         if self.design:
             strain = np.maximum(strain, self.design.strain(model, found))
         for limit in found.limits:
@@ -139,6 +139,7 @@ class Surrogate:
                 G[:, names.index(limit.name)] = np.nan_to_num(limit.g, nan=_COLLAPSE)
         if self.budget and self.rule == "npv":  # the cheapest plan is the cheapest under any budget
             G[:, -1] = found.yearly_cost / self.budget - 1
+        G[at_high_voltage(model, found.plans).any(axis=1), -2] = 1.0
         plans, old = found.plans, model.standing(found.plans.site)
         remedy = np.full(len(X), "siting", dtype=object)
         if (
@@ -165,7 +166,7 @@ class Ladder(Problem):
         self._surrogate, self._held, problem = surrogate, held, surrogate.problem
         self.siting_facts = problem.siting_facts
         super().__init__(
-            n_var=problem.n_var, n_obj=2, n_ieq_constr=problem.n_ieq_constr + 2, xl=0, xu=1, vtype=float
+            n_var=problem.n_var, n_obj=2, n_ieq_constr=problem.n_ieq_constr + 3, xl=0, xu=1, vtype=float
         )
 
     def as_evaluated(self, X: Floats) -> Floats:

@@ -9,7 +9,7 @@ from pymoo.core.problem import Problem
 
 from moteo_bench.planning._recommending.remedies import RemedySearch
 from moteo_bench.planning.choice import Preference, best_found, compromise, to_show
-from moteo_bench.planning.operation import Operation, operate
+from moteo_bench.planning.operation import HIGHEST_KV, Operation, at_high_voltage, operate
 from moteo_bench.planning.studies._of_plan import Search
 from moteo_bench.planning.studies._remedies import Remedies
 from moteo_bench.problems.arrays import Floats
@@ -72,15 +72,18 @@ def _best_that_holds(
         each.constraint.concerns_grid for each in operate(problem, problem.decode(starts[0])).broken
     ):
         return _closest(problem, starts[0], "No feasible plan was found.")
-    if (found := RemedySearch(problem, preference, search).run(starts)) is None:
+    remedies = RemedySearch(problem, preference, search)
+    if (found := remedies.run(starts)) is None:
+        is_high = at_high_voltage(problem.model, problem.coding.decode(starts[:1])).any()
+        closest = remedies.failed if is_high and remedies.failed is not None else starts[0]
         if not len(X):
-            return _closest(problem, starts[0], "No feasible plan was found, with or without reinforcement.")
+            return _closest(problem, closest, "No feasible plan was found, with or without reinforcement.")
         why = (
             f"No plan was found that keeps its limits on {100 * preference.reliability:g}% of days"
             f"{' within the budget' * bool(preference.budget_cny)}, with any remedy. "
             "Lower reliability, or take recommend=compromise."
         )
-        return _closest(problem, starts[0], why)
+        return _closest(problem, closest, why)
     (x, operation, *_), compared = found
     if operation.total_cost > (preference.budget_cny or np.inf):
         return _over_budget(preference, operation.total_cost)
@@ -92,6 +95,8 @@ def _best_that_holds(
         f"The recommended plan is {preference.describe()}. It was sought among these, their neighbours and, "
         f"where the grid is too weak, the remedies, and tried on {compared.n_days:,} sampled days."
     )
+    if at_high_voltage(problem.model, problem.coding.decode(X)).any():
+        how += f" It keeps off buses above {HIGHEST_KV} kV, unless you list them in problem.sites."
     chosen = int(order.argmax())
     return Recommendation(
         operation, _beside_the_front(problem, record, X[order], F[order], chosen, operation, how, compared)

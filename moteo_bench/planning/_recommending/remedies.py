@@ -40,6 +40,7 @@ class RemedySearch:
     problem: EVCSProblem
     preference: Preference
     search: Callable[[Problem, str], RunRecord]
+    failed: Floats | None = None  # the best plan with the grid's limits left out, if it does not hold
 
     def __post_init__(self) -> None:
         self._surrogate = Surrogate(self.problem, self.preference.rule, self.preference.budget_cny)
@@ -55,6 +56,7 @@ class RemedySearch:
         pool = self._surrogate(X)
         starts = [start.X[0] for each in (list(TITLES), ["siting"]) if (start := self._descended(pool, each))]
         if failing := [x for x in starts if not plans.held(x)] if starts else [X[0]]:
+            self.failed = failing[0]
             step("The best plan breaks a limit too often, so comparing remedies")
             self._compare(ladders, X, failing[0])
         for name in ("batteries", "both"):

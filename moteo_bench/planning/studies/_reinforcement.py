@@ -19,7 +19,7 @@ from moteo_bench.problems.evcs.model import StationModel
 from moteo_bench.problems.evcs.money.accounts import KWH_A_YEAR, owners_cost
 from moteo_bench.problems.evcs.operation._corrective_control import GridLimits
 from moteo_bench.problems.evcs.operation.branch_flow import BranchFlow, BranchSolver, branch_name
-from moteo_bench.problems.evcs.operation.equipment import GridElement
+from moteo_bench.problems.evcs.operation.equipment import GridElement, measures_for
 from moteo_bench.problems.evcs.operation.reinforcement import ReinforcementSearch
 from moteo_bench.problems.evcs.risk import SampledDays
 
@@ -77,7 +77,8 @@ class Reinforcer:
             )
             if not found.suffices:
                 apart = replace(model.case.feeder, network=solver.network)
-                return Reinforced(bare, None, _shortfall(apart, found.flow, limits))
+                unpriced = [each for each in elements if not measures_for(each, prices, 1)]
+                return Reinforced(bare, None, _shortfall(apart, found.flow, limits, unpriced))
             measures = tuple(sorted(found.measures, key=lambda measure: measure.asset.buses))
             if measures == current.plan.reinforcement:  # what is still broken is none of the limits searched
                 break
@@ -107,7 +108,7 @@ def _worst_hours(run: SampledRun, counts: Bools) -> Floats:
     return np.asarray(np.array([*alone, p_mw, q_mvar])[:, np.arange(len(day)), hour])
 
 
-def _shortfall(feeder: Feeder, flow: BranchFlow, limits: GridLimits) -> str:
+def _shortfall(feeder: Feeder, flow: BranchFlow, limits: GridLimits, unpriced: list[GridElement]) -> str:
     if not flow.converged.all():
         return "the power flow has no solution in some hours"
     voltage, loading = limits.voltage_excess(flow.vm_pu), limits.loading_excess(flow.branch_loading)
@@ -115,7 +116,11 @@ def _shortfall(feeder: Feeder, flow: BranchFlow, limits: GridLimits) -> str:
         hour, bus = np.unravel_index(voltage.argmax(), voltage.shape)
         return f"bus {feeder.bus_ids[bus]} stays at {flow.vm_pu[hour, bus]:.4f} p.u."
     branch = int(loading.max(axis=0).argmax())
-    return f"{branch_name(feeder, branch)} stays at {flow.branch_loading[:, branch].max():.1%} of its rating"
+    text = f"{branch_name(feeder, branch)} stays at {flow.branch_loading[:, branch].max():.1%} of its rating"
+    for each in unpriced:
+        if branch in each.branches:
+            return f"{text}, since no row covers its {each.kv:g} kV. Add one with problem.line_prices=FILE"
+    return text
 
 
 def study_reinforcement(operation: Operation) -> ReinforcementStudy:

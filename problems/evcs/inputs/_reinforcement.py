@@ -113,8 +113,8 @@ def reinforced_model(
 ) -> StationModel:
     """The model on the stronger feeder, with existing violations still judged against today's.
 
-    Its change in loss is what the plan adds on that feeder. Otherwise any line that saves enough of the
-    feeder's own loss would make a plan cheaper, whether the stations need it or not.
+    Its cost counts a new transformer's iron loss, but no saving of the feeder's own loss. Otherwise a line
+    could make a plan cheaper whether the stations need it or not.
     """
     old = today.case.feeder
     if solver is None:  # the measures may then be from anywhere
@@ -131,7 +131,9 @@ def reinforced_model(
         today.settings.max_loading
     )
     allowed = replace(today.allowed, max_loading=loading, rating=rating(feeder.network))
-    return today.under(case=replace(today.case, feeder=feeder), allowed=allowed)
+    model = today.under(case=replace(today.case, feeder=feeder), allowed=allowed)
+    model.baseline["loss"] = min(model.baseline["loss"], today.baseline["loss"])
+    return model
 
 
 def price_table(s: Settings, own: tuple[Equipment, ...] | None) -> tuple[Equipment, ...]:
