@@ -33,9 +33,9 @@ from moteo_bench.render.files import write_text
 from moteo_bench.render.table import labelled, paragraph, to_text
 from moteo_bench.sweep.config import Job
 from moteo_bench.sweep.config_file import is_ours
-from moteo_bench.sweep.specs import build_problem, check_jobs, digest
+from moteo_bench.sweep.specs import _N_EVALS, build_problem, check_jobs, digest
 
-_N_EVALS, _N_EVALS_BESIDE_OTHERS = 30_000, 15_000  # of the search for the front
+_N_EVALS_BESIDE_OTHERS = 15_000  # of the search for the front, where the plan has searches of its own
 _MOST_PRINTED = 10  # buses
 _STUDY_FILES = ("summary.json", "buses.csv", "storage.csv", "profiles.csv", "network.json")
 _PLAN_FILES = (*_STUDY_FILES, "plan.csv", "pareto.csv", CONFIG)
@@ -147,7 +147,7 @@ def _searched(
     """It writes nothing but its searches. `saved` is the job for its config file, if that differs."""
     step("Reading the inputs")
     with compiling_meanwhile(job):
-        sweep, out = check_jobs([_with_budget(job, "compromise")]), job.values["out"]
+        sweep, out = check_jobs([job]), job.values["out"]
     spec = sweep.specs[0]
     problem = _own(_station_problem(problem or sweep.problems[spec.problem.id], job))
     preference, reads = preference_of(problem, job), files_read(problem, job)

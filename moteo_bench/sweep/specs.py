@@ -24,6 +24,7 @@ from moteo_bench.sweep.targets import LABEL, TARGET, _keys_in, make_algorithm, m
 
 # How pymoo and our own classes refuse a value or a problem. pymoo also raises plain `Exception`.
 _REFUSALS = (ValueError, TypeError, AssertionError, FileNotFoundError)
+_N_EVALS = 30_000  # for a job of `plan` that leaves it to the rule
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def check_jobs(jobs: Sequence[Job], stored: Callable[[], Iterable[Component]] = 
         if (problem.id, algorithm.id) not in tried:
             _try_apart(algorithm, problem.name, problems[problem.id])
             tried.add((problem.id, algorithm.id))
-        seed, budget = job.values["seed"], job.values["n_evals"]
+        seed, budget = job.values["seed"], job.values["n_evals"] or _N_EVALS
         label = "" if job.values.get("variant") is None else str(job.values["variant"])
         key = digest([problem.id, algorithm.id, seed, budget, label])
         instances = [name for name in job.values.get("instances", ()) if name in job.values["problem"]]

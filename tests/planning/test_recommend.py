@@ -22,6 +22,7 @@ from moteo_bench.planning._files import check_columns
 from moteo_bench.planning._recommending.trial import Trial
 from moteo_bench.problems.evcs import Constraint, EVCSProblem, Objective, Plan, load_feeder
 from moteo_bench.sweep.config import Composer
+from moteo_bench.sweep.specs import check_jobs
 
 KEYS = {"scenarios": "one.csv", "n_stations": 1, "n_vehicles": 300, "n_days": 20, "n_test_days": 300}
 KEYS |= {"max_user_time_min": 8, "line_prices": "lines.csv"}
@@ -280,6 +281,7 @@ def test_a_connection_is_no_larger_than_it_needs_to_be():
 
 
 def test_the_default_budget_follows_the_rule_and_is_saved(quick, monkeypatch):
+    assert check_jobs(Composer("plan").jobs(["problem=zdt1", "algorithm=nsga2"])).specs[0].budget == 30_000
     weak()
     monkeypatch.setattr(commands, "_N_EVALS_BESIDE_OTHERS", 120)
     moteo_bench.plan(net(), out="out", **KEYS | {"max_loading": 9, "n_test_days": 20}, reliability=0.5)
