@@ -170,9 +170,8 @@ def _best_paying(review: Studies) -> str:
     npv, own = review.search.front.npv.to_numpy(), review.operation.objective("npv")
     if npv.max() - own <= 0.05 * abs(own):
         return ""
-    return (
-        f" On the typical days, plan {npv.argmax() + 1} of the front pays best: {npv.max() - own:,.0f} more."
-    )
+    more = f"{npv.max() - own:,.0f} more in net present value"
+    return f" On the typical days, plan {npv.argmax() + 1} of the front pays best, with {more}."
 
 
 def _if_batteries_are_idle(review: Studies) -> str:

@@ -168,9 +168,9 @@ def _to_length(sketch: Floats, feeder: Feeder) -> Floats:
 
     A transformer or a very short line is drawn long enough to tell its two buses apart.
     """
-    (a, b), n = feeder.links[feeder.link_closed].T, len(sketch)
-    km = feeder.link_km[feeder.link_closed]
-    graph = csr_array((km + 1e-9, (a, b)), shape=(n, n))
+    ends, first = np.unique(feeder.links[feeder.link_closed], axis=0, return_index=True)
+    km, n = feeder.link_km[feeder.link_closed][first], len(sketch)
+    graph = csr_array((km + 1e-9, ends.T), shape=(n, n))
     reach_km, parent, _ = dijkstra(
         graph,
         directed=False,

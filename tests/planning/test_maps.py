@@ -8,7 +8,7 @@ from moteo_bench.planning.maps import layout
 
 
 def test_a_feeder_with_lengths_and_no_coordinates_is_drawn_to_scale():
-    net, (a, b), km = pp.create_empty_network(), ([0, 1, 1, 3], [1, 2, 3, 4]), [2.0, 0.5, 4.0, 1.5]
+    net, (a, b), km = pp.create_empty_network(), ([0, 0, 1, 1, 3], [1, 1, 2, 3, 4]), [2, 2, 0.5, 4, 1.5]
     pp.create_buses(net, 5, 20.0)
     pp.create_ext_grid(net, 0)
     pp.create_lines_from_parameters(net, a, b, km, 0.2, 0.1, 0, 0.3)
