@@ -34,11 +34,6 @@ class Preference:
         return replace(self, rule=rule, reliability=float(reliability))
 
     @property
-    def objective(self) -> str:
-        """What the rule seeks, unless it is the compromise."""
-        return "npv" if self.rule == "npv" else "cost"
-
-    @property
     def key(self) -> list[Any]:
         """All that the searches for remedies depend on."""
         return [self.rule, self.reliability, self.budget_cny if self.rule == "npv" else None]

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import replace
 
-from moteo_bench.problems.errors import unknown
+from moteo_bench.problems.errors import _refuse_unknown
 from moteo_bench.scoring.rule import Rule
 from moteo_bench.scoring.variants import fingerprint, natural_order, spelt
 from moteo_bench.store import Component, RunSpec
@@ -30,8 +30,7 @@ def _keys_by_name(specs: list[RunSpec], rule: Rule) -> dict[str, list[str]]:
     for spec in specs:
         keys[spec.problem.name].update(spec.instances if rule.instances is None else rule.instance_keys())
     present = {key for spec in specs for key in spec.problem.config if not key.startswith("_")}
-    if misspelt := set(rule.instance_keys()) - present:
-        raise unknown("problem key in instances", min(misspelt), present)
+    _refuse_unknown("problem key in instances", rule.instance_keys(), present)
     return {name: sorted(found) for name, found in keys.items()}
 
 

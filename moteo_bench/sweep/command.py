@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from pymoo.core.problem import Problem
 
-from moteo_bench.problems.errors import InputError, unknown
+from moteo_bench.problems.errors import InputError, _refuse_unknown
 from moteo_bench.referee.judge import _Transposed
 from moteo_bench.store import Component, DamagedRecord, RunRecord, RunSpec, Store, is_finished
 from moteo_bench.sweep.config import Composer, Job
@@ -80,8 +80,7 @@ def _stored_problems(*stores: Store) -> list[Component]:
 
 def _check_instances(jobs: list[Job]) -> None:
     problem_keys = {key for job in jobs for key in job.values["problem"] if not key.startswith("_")}
-    if misspelt := set(jobs[0].values["instances"]) - problem_keys:
-        raise unknown("problem key in instances", min(misspelt), problem_keys)
+    _refuse_unknown("problem key in instances", jobs[0].values["instances"], problem_keys)
 
 
 def _other_studies(reuse: Any) -> list[Store]:

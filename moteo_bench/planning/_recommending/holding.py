@@ -49,7 +49,7 @@ class Holding:
         key = f"{plan.to_frame().to_csv()}{plan.assets}{measures}".encode()
         key += np.asarray(plan.schedule_mw, float).tobytes()
         if key not in self._tried:
-            operation = self.operate(x)
+            operation = operate(self._problem, plan)
             if lines and measures:
                 operation = operation.reinforced(lines.model, measures)
             self._tried[key] = self._kept(x, operation, self.trial.passed(operation))
@@ -68,10 +68,8 @@ class Holding:
         estimate, s = self.surrogate(x[None]), self._problem.settings
         money, years, remedy = operation.total_cost, 1.0, estimate.remedy[0]
         if self.preference.rule == "npv":
-            money, years = (
-                -operation.business(run).npv,
-                1 / capital_recovery(s.discount_rate, s.station_life_y),
-            )
+            money = -operation.business(run).npv
+            years = 1 / capital_recovery(s.discount_rate, s.station_life_y)
         if operation.plan.reinforcement:
             remedy = "both" if remedy == "batteries" else "reinforcement"
         held = Held(x, operation, money, float(estimate.money[0] + years * operation.reinforcement_cost))

@@ -51,7 +51,7 @@ class RemedySearch:
         """`X` are the plans to start from. Returns the best plan that holds, if any does."""
         ladders, plans = self._ladders(), self._plans
         relaxed = Ladder(self._surrogate, self._near.without(batteries=not self._may_pay, connections=False))
-        X = np.vstack([X, self._searched(relaxed, self.preference.objective)])
+        X = np.vstack([X, self._searched(relaxed, "money")])
         X = np.vstack([X, *(ladders[name].as_evaluated(X) for name in _BARE if name in ladders)])
         pool = self._surrogate(X)
         starts = [start.X[0] for each in (list(TITLES), ["siting"]) if (start := self._descended(pool, each))]

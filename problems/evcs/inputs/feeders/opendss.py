@@ -10,13 +10,9 @@ import numpy as np
 
 from moteo_bench.problems.errors import InputError
 from moteo_bench.problems.evcs.grid.feeder import Feeder
+from moteo_bench.problems.evcs.inputs.feeders._opendss.apart import EngineError, solve_apart
 from moteo_bench.problems.evcs.inputs.feeders._opendss.equivalent import DEFAULT_AMPS, Equivalent
-from moteo_bench.problems.evcs.inputs.feeders._opendss.solving import (
-    LIGHT_LOAD,
-    EngineError,
-    Voltmeter,
-    solve_apart,
-)
+from moteo_bench.problems.evcs.inputs.feeders._opendss.solving import LIGHT_LOAD, Voltmeter
 from moteo_bench.problems.evcs.inputs.feeders.opendss_script import read_script
 from moteo_bench.problems.evcs.inputs.feeders.pandapower_checks import MAX_BUSES
 from moteo_bench.problems.evcs.inputs.feeders.pandapower_feeder import feeder_from_net

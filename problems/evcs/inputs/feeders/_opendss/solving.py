@@ -1,16 +1,11 @@
 """Runs a circuit's commands in OpenDSS and measures the result.
 
-A faulty circuit can crash the engine or exhaust the memory, so `solve_apart` runs this file as a program.
-For a quick start, it imports nothing from the package.
+`apart` loads this file by itself, so it imports nothing from the package.
 """
 
 import cmath
 import os
-import pickle
 import re
-import subprocess
-import sys
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import combinations
@@ -21,37 +16,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 LIGHT_LOAD = 0.3  # of the script's own
-MAX_SECONDS, MAX_GB = 300, 3
 _PHASES = {"1": "A", "2": "B", "3": "C"}
 _DEAD_PU = 0.1  # a node below this is not supplied
 _PATIENT = "set maxiterations=200 maxcontroliter=100"
 _INJECTIONS = ("load", "generator", "pvsystem", "storage", "isource", "indmach012", "vccs", "windgen")
 
 
-class EngineError(Exception):
-    """Its arguments are the position of the command at fault, or None, and what happened."""
-
-
-def solve_apart(commands: Sequence[str]) -> SimpleNamespace:
-    """What `_examine` finds, from a new process that can write to no file."""
-    with tempfile.TemporaryDirectory() as folder:
-        try:
-            child = subprocess.run(
-                [sys.executable, "-P", __file__],
-                input=pickle.dumps((sys.path, list(commands))),
-                capture_output=True,
-                cwd=folder,
-                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-                timeout=MAX_SECONDS,
-            )
-        except subprocess.TimeoutExpired:
-            raise EngineError(None, f"OpenDSS has not solved it in {MAX_SECONDS} s, the limit.") from None
-    found = pickle.loads(child.stdout) if child.returncode == 0 and child.stdout else None
-    if isinstance(found, SimpleNamespace):
-        return found
-    begun = child.stderr.count(b"\0")
-    crash = f"OpenDSS crashed, or needed more than {MAX_GB} GB. Check the counts of phases and conductors."
-    raise EngineError(begun - 1 if 0 < begun <= len(commands) else None, found or crash)
+class UnusableCircuit(Exception):
+    """Its argument says why."""
 
 
 def new_engine() -> Any:
@@ -142,7 +114,7 @@ def _bus(dss: Any, name: str) -> Any:
     return dss.Bus
 
 
-def _examine(dss: Any, commands: list[str]) -> SimpleNamespace:
+def examine(dss: Any, commands: list[str]) -> SimpleNamespace:
     """Run the commands, then solve the circuit at its own load and at a light one."""
     ran = ["set defaultbasefrequency=60"]
     run(dss, ran[0])
@@ -161,7 +133,7 @@ def _examine(dss: Any, commands: list[str]) -> SimpleNamespace:
     ran.append("solve")
     if not settles(dss):
         dss.Text.Command("solve")  # which may name a cause
-        raise EngineError(None, "its power flow does not converge in OpenDSS. Correct the circuit.")
+        raise UnusableCircuit("its power flow does not converge in OpenDSS. Correct the circuit.")
     _refine(dss)
     meter, names = Voltmeter(dss), dss.Circuit.AllBusNames()
     injections = [name for name in dss.Circuit.AllElementNames() if name.lower().startswith(_INJECTIONS)]
@@ -203,7 +175,7 @@ def _closing_commands(dss: Any, commands: list[str]) -> Iterator[str]:
     yield _PATIENT
     if dss.Settings.CktModel():  # which trebles the powers that OpenDSS reports
         if any(dss.Vsources.Phases() == 1 for _ in dss.Vsources):
-            raise EngineError(None, "it is a model of one phase. Give the circuit with all three.")
+            raise UnusableCircuit("it is a model of one phase. Give the circuit with all three.")
         yield "set cktmodel=multiphase"
     yield "makebuslist"
     if not all(_bus(dss, name).kVBase() for name in dss.Circuit.AllBusNames()):
@@ -376,39 +348,3 @@ def _when_closed(dss: Any, elements: Sequence[SimpleNamespace]) -> None:
     for element in elements:
         dss.Circuit.SetActiveElement(f"{element.kind}.{element.name}")
         element.siemens_closed = _phasors(dss.CktElement.YPrim()).reshape(element.siemens.shape).T
-
-
-def _serve() -> None:
-    answer = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # the engine prints
-    sys.path[:], commands = pickle.load(sys.stdin.buffer)
-    sys.modules["pandas"] = None  # type: ignore[assignment]  # opendssdirect starts faster without it
-    dss = new_engine()
-    for forbid in (dss.Basic.AllowEditor, dss.Basic.AllowDOScmd, dss.Basic.AllowForms):
-        forbid(False)
-    with suppress(ImportError):  # Windows
-        import resource
-
-        for limit, most in (
-            (resource.RLIMIT_FSIZE, 0),
-            (resource.RLIMIT_CORE, 0),
-            (resource.RLIMIT_AS, MAX_GB << 30),
-        ):
-            with suppress(ValueError, OSError):  # a lower limit stands already
-                resource.setrlimit(limit, (most, most))
-    found: SimpleNamespace | str
-    try:
-        found = _examine(dss, commands)
-    except dss.DSSException as error:
-        found = f"OpenDSS says: {' '.join(str(error).split())[:300]}"
-    except EngineError as error:
-        found = error.args[1]
-    except Exception as error:  # the parent would take it for a crash
-        found = f"the solved circuit cannot be measured ({type(error).__name__}: {error})."
-    pickle.dump(found, answer)
-    answer.close()
-    os._exit(0)  # freeing a damaged circuit could crash
-
-
-if __name__ == "__main__":
-    _serve()
