@@ -25,6 +25,7 @@ from moteo_bench.render.style import GREY, INK, PAGE_WIDTH_IN, label, panels
 
 _SITE, _ASSET = "#D55E00", "#009E73"
 _LABELS_UP_TO = 80  # buses
+_LABEL_SIZE = (0.045, 0.02)  # its width and height, as shares of the map's
 _SHORTEST = 0.1  # of a usual line, in a sketch to length
 _SPRINGS_UP_TO = 300  # nodes; a larger graph is laid out by its distances to a few of them
 
@@ -220,9 +221,19 @@ def _roads_and_feeder(model: StationModel, station_bus: Ints) -> _Map:
 
 
 def _numbers(axes: Axes, xy: Floats, buses: Ints) -> None:
-    if len(buses) <= _LABELS_UP_TO:
-        for place, bus in zip(xy, buses, strict=True):
-            axes.annotate(str(bus), place, (4, 5), textcoords="offset points", size=6, c="#555555")
+    for i in _labelled(xy):
+        axes.annotate(str(buses[i]), xy[i], (4, 5), textcoords="offset points", size=6, c="#555555")
+
+
+def _labelled(xy: Floats | Ints) -> list[int]:
+    """The points that get their number: none of too many, and none whose label would cover an earlier one."""
+    if not 0 < len(xy) <= _LABELS_UP_TO:
+        return []
+    size, kept = np.ptp(xy, axis=0).max() * np.array(_LABEL_SIZE), list[int]()
+    for i, place in enumerate(xy):
+        if not (np.abs(xy[kept] - place) < size).all(axis=1).any():
+            kept.append(i)
+    return kept
 
 
 def _drivers(drawn: _Map, model: StationModel, colours: Any, name: str) -> None:

@@ -4,7 +4,7 @@ import pytest
 
 from moteo_bench import get_problem
 from moteo_bench.planning.explorer.atlas import Atlas
-from moteo_bench.planning.maps import layout
+from moteo_bench.planning.maps import _labelled, layout
 
 
 def test_a_feeder_with_lengths_and_no_coordinates_is_drawn_to_scale():
@@ -19,6 +19,10 @@ def test_a_feeder_with_lengths_and_no_coordinates_is_drawn_to_scale():
     assert np.linalg.norm(xy[a] - xy[b], axis=1) == pytest.approx(km)
     bar, bar_km = panel.scale
     assert np.linalg.norm(panel.xy[a] - panel.xy[b], axis=1) / bar * bar_km == pytest.approx(km, rel=0.03)
+
+
+def test_no_label_covers_another():
+    assert _labelled(np.array([[0, 0], [1, 0.5], [0, 10], [100, 0]])) == [0, 2, 3]
 
 
 def test_a_feeder_without_lengths_has_no_scale():

@@ -6,13 +6,12 @@ import numpy as np
 from matplotlib.colors import to_hex
 
 from moteo_bench.planning.figures import station_colours
-from moteo_bench.planning.maps import km_per_unit, layout, scale_bar_km
+from moteo_bench.planning.maps import _labelled, km_per_unit, layout, scale_bar_km
 from moteo_bench.problems.arrays import Floats, Ints
 from moteo_bench.problems.evcs.model import Assessment, StationModel
 
 _WIDTH, _MOST_HEIGHT, _MARGIN = 1000, 960, 48
 _MOST_ORIGINS = 300  # each plan draws them again
-_LABELS_UP_TO = 80
 _DOT_SIZES = 4
 
 
@@ -60,7 +59,7 @@ class Atlas:
         }
         labels = [(bus, x, y) for bus, (x, y) in zip(feeder.bus_ids, bus_xy.tolist(), strict=True)]
         marks = [(kind, *labels[i]) for kind, marked in kinds.items() for i in np.flatnonzero(marked)]
-        labels = labels if len(labels) <= _LABELS_UP_TO else []
+        labels = [labels[i] for i in _labelled(bus_xy)]
         roads, lines = (
             _segments(road_xy[case.roads.edges]),
             _segments(bus_xy[feeder.links[feeder.link_closed]]),

@@ -29,7 +29,7 @@ METHOD = (
 )
 _BY_PHASE = (
     " Each element keeps in reserve what its worst phase is worse in OpenDSS today. There may still be much "
-    "less room for a load on one phase, or behind a regulator. `evaluate` has OpenDSS check a station."
+    "less room for a load on one phase, or behind a regulator. To be sure, evaluate a plan there."
 )
 _TOLERANCE = 1e-3  # of a bus's load
 _LEAST_MW = 1e-6
